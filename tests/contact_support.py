@@ -39,17 +39,17 @@ def run(case, out=None, **options):
 
 
 def solved_problem(case):
-    from dataclasses import replace
 
     from mpi4py import MPI
 
     from polyrubber.fem.case.matching import match_to_mesh
     from polyrubber.fem.case.reading import read_case
     from polyrubber.fem.problem import Problem
+    from polyrubber.fem.sharing import Sharing
 
     case = read_case(case)
     matched = match_to_mesh(case)
-    problem = Problem(replace(case, conditions=matched.conditions), matched, MPI.COMM_WORLD)
+    problem = Problem(case, Sharing(matched, 1).share(0), MPI.COMM_WORLD)
     list(problem.steps(0.0))
     return problem
 

@@ -4,9 +4,10 @@ import codecs
 import os
 import tomllib
 import uuid
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from polyrubber.errors import InputError, suggest
 
@@ -102,14 +103,26 @@ def _plain_key(key: object) -> str:
     return str(key).strip().lower().replace("-", "_")
 
 
-def write_atomically(path: Path, data: bytes) -> None:
+def partial_name(path: Path) -> Path:
+    """A new hidden name beside `path`."""
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+
+
+@contextmanager
+def replacing(path: Path, partial: Path | None = None) -> Iterator[BinaryIO]:
     """Readers see the old file or the new one, never a part."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    partial = partial or partial_name(path)
     try:
-        partial.write_bytes(data)
+        with open(partial, "wb") as file:
+            yield file
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    with replacing(path) as file:
+        file.write(data)
 
 
 def cache_folder() -> Path:

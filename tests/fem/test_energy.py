@@ -47,7 +47,7 @@ def test_a_stretched_cylinder_has_the_exact_energy_and_principal_values(tmp_path
 
 
 def test_principal_values_in_a_plane():
-    from polyrubber.fem.output.fields import principal_values
+    from polyrubber.fem.output.tensors import principal_values
 
     xx, yy, zz, xy = values = np.random.default_rng(0).normal(size=(4, 50))
     tensors = np.array([[xx, xy, 0 * xx], [xy, yy, 0 * xx], [0 * xx, 0 * xx, zz]]).T

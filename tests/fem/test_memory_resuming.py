@@ -148,10 +148,10 @@ def test_a_long_run_writes_less_and_loses_nothing(tmp_path, monkeypatch):
     more = '[path]\ncycles = { count = 3 }\n[output]\nfields = "segments"\n'
     case = write_case(tmp_path, "plane-stress", GAUSSIAN + MULLINS, supports, more, steps=3)
     wanted = solve(case, out="whole")
-    monkeypatch.setattr("polyrubber.fem.run._LONG_HISTORY", 5)
-    monkeypatch.setattr("polyrubber.fem.run._SHARE_FOR_TABLES", 1e-9)
+    monkeypatch.setattr("polyrubber.fem.output.recorder._ALLOWANCE", 30)
     interrupt(case, 11, monkeypatch)
-    assert history(tmp_path / "out")["step"][-1] == 4
+    with np.load(tmp_path / "out" / "checkpoint.npz") as file:
+        assert len(file["history"]) < len(history(tmp_path / "out")["step"]) == 11
     assert_same(solve(case, "--resume"), wanted)
     files = [f"step_{step:04d}.vtu" for step in range(0, 19, 3)]
     assert re.findall(r"step_\d+\.vtu", (tmp_path / "out" / "fields.pvd").read_text()) == files

@@ -53,6 +53,7 @@ def execute(arguments: argparse.Namespace) -> None:
                 strict=arguments.strict,
                 pictures=not arguments.no_pictures,
                 quiet=arguments.quiet,
+                fields=False,
             )
         except SolveError as error:
             if speaks and error.result:

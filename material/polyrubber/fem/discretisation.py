@@ -1,4 +1,4 @@
-"""A part divided among the ranks, and the way between its numbering and theirs."""
+"""A mesh divided among the ranks, and the ways between their numbering, the skin's and that of the files."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,8 @@ from mpi4py import MPI
 
 from polyrubber.errors import DeformationError, InputError
 from polyrubber.fem.case.reading import Case
-from polyrubber.fem.mesh.part import Part
+from polyrubber.fem.sharing import Share
+from polyrubber.fem.slices import Route, index_in
 from polyrubber.hosts.dolfinx import Solid
 
 
@@ -28,24 +29,26 @@ class FacetGroup:
 
 
 class Discretisation:
-    def __init__(self, case: Case, part: Part, material_of_cell: np.ndarray, comm: MPI.Comm) -> None:
-        if len(part.cells) < comm.size:
-            raise InputError(f"The mesh has fewer cells ({len(part.cells)}) than ranks. Use fewer ranks.")
-        self.part, self.comm, self.material_of_cell = part, comm, material_of_cell
+    def __init__(self, case: Case, share: Share, comm: MPI.Comm) -> None:
+        common = share.common
+        if common.cell_count < comm.size:
+            raise InputError(f"The mesh has fewer cells ({common.cell_count}) than ranks. Use fewer ranks.")
+        self.share, self.comm = share, comm
+        self.part, self.material_of_cell = part, _ = common.skin, common.skin_materials
+        """The skin. Loads name cells and nodes by its numbers."""
         self.thickness = case.thickness
         self.case = case
         self.materials = list(case.materials.values())
         element = basix.ufl.element("Lagrange", part.shape_name, 2, shape=(part.dimension,))
-        mine = slice(None if comm.rank == 0 else 0)
-        self.mesh = mesh.create_mesh(comm, part.cells[mine], element, part.points[mine])
+        self.mesh = mesh.create_mesh(comm, share.cells, element, share.points)
         self.cells = np.array(self.mesh.topology.original_cell_index)
-        """The part's number for each of this rank's cells. There are no ghost cells."""
-        self._local_cell = np.full(len(part.cells), -1, dtype=np.int32)
-        self._local_cell[self.cells] = np.arange(len(self.cells))
-        self._gathered_order = comm.gather(self.cells)
+        """The whole mesh's number for each of this rank's cells. There are no ghost cells."""
+        self.by_cells = Route(comm, common.cell_count, self.cells)
+        self.local_cells = _inverse(index_in(common.skin_cells, self.cells), len(part.cells))
+        """This rank's number for each of the skin's cells, or -1."""
 
         local = np.arange(len(self.cells), dtype=np.int32)
-        tags = mesh.meshtags(self.mesh, part.dimension, local, material_of_cell[self.cells].astype(np.int32))
+        tags = mesh.meshtags(self.mesh, part.dimension, local, self.by_cells.from_slice(share.materials))
         self.solid = Solid(
             self.mesh,
             dict(enumerate(self.materials)),
@@ -58,19 +61,24 @@ class Discretisation:
         )
         dofmap = self.solid.u.function_space.dofmap
         self.owned = dofmap.index_map.size_local
-        self.nodes = np.empty(self.owned + dofmap.index_map.num_ghosts, dtype=int)
-        """The part's number for each of this rank's displacement nodes, the owned ones first."""
-        self.nodes[dofmap.list] = part.cells[self.cells]
+        self.numbers = np.empty(self.owned + dofmap.index_map.num_ghosts, dtype=int)
+        """The whole mesh's number for each of this rank's displacement nodes, the owned ones first."""
+        self.numbers[dofmap.list] = self.by_cells.from_slice(share.cells)
+        self.nodes = index_in(common.skin_nodes, self.numbers)
+        """The skin's number for each of them, or -1."""
+        self.rest = Route(comm, common.node_count, self.numbers).from_slice(share.points)
+
+    def from_skin(self, values: np.ndarray) -> np.ndarray:
+        """Rows by the skin's nodes become rows by this rank's, with zero inside."""
+        return np.concatenate([values, np.zeros_like(values[:1])])[self.nodes]
 
     def by_node(self, function: fem.Function) -> np.ndarray:
         """A view of a function of the displacement's space, with one row for each of `nodes`."""
         return function.x.array.reshape(-1, self.part.dimension)
 
     def owned_rows(self, nodes: np.ndarray) -> np.ndarray:
-        """This rank's number for each of the part's `nodes`, or -1 if it does not own it."""
-        rows = np.full(len(self.part.points), -1)
-        rows[self.nodes[: self.owned]] = np.arange(self.owned)
-        return rows[nodes]
+        """This rank's number for each of the skin's `nodes`, or -1 if it does not own it."""
+        return _inverse(self.nodes[: self.owned], len(self.part.points)).astype(int)[nodes]
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """The sum of the rows of every rank."""
@@ -82,21 +90,21 @@ class Discretisation:
 
     def positions(self) -> np.ndarray:
         """Of the owned nodes, deformed."""
-        return self.part.points[self.nodes[: self.owned]] + self.by_node(self.solid.u)[: self.owned]
+        return self.rest[: self.owned] + self.by_node(self.solid.u)[: self.owned]
 
     def thickness_stretches(self, cells: np.ndarray) -> np.ndarray:
-        """Of some of the part's cells in plane stress, and otherwise 1. Collective."""
+        """Of some of the skin's cells in plane stress, and otherwise 1. Collective."""
         if self.solid.formulation != "plane-stress":
             return np.ones(len(cells))
-        local = self._local_cell[cells]
+        local = self.local_cells[cells]
         return self.comm.allreduce(self.solid.points.F[local, :, 2, 2].mean(axis=1) * (local >= 0))
 
     def cell_stiffness(self) -> float:
         """About that of one cell of the softest material, as a force over a length."""
-        part, formulation = self.part, self.solid.formulation
-        size = np.ptp(part.points[part.cells], axis=1).prod(axis=1).mean() ** (1 / part.dimension)
-        depth = 2 * np.pi * part.points[:, 0].mean() if formulation == "axisymmetric" else self.case.thickness
-        return float(self.solid.regions.shear_moduli.min() * (size if part.dimension == 3 else depth))
+        common, axisymmetric = self.share.common, self.solid.formulation == "axisymmetric"
+        depth = 2 * np.pi * common.mean_radius if axisymmetric else self.case.thickness
+        size = common.cell_size if self.part.dimension == 3 else depth
+        return float(self.solid.regions.shear_moduli.min() * size)
 
     def over_boundary(self, name: str, integrand: Any) -> ufl.Form:
         boundary = self.part.boundaries[name]
@@ -116,7 +124,7 @@ class Discretisation:
 
     def _layers(self, group: FacetGroup) -> Iterator[tuple[np.ndarray, Any]]:
         """This rank's facets and their field. Two facets of one cell may differ on their edge, so each has its own."""
-        local = np.column_stack([self._local_cell[group.facets[:, 0]], group.facets[:, 1]]).astype(np.int32)
+        local = np.column_stack([self.local_cells[group.facets[:, 0]], group.facets[:, 1]]).astype(np.int32)
         if group.values is None:
             yield local[local[:, 0] >= 0], 1
             return
@@ -130,35 +138,34 @@ class Discretisation:
             field.x.array[field.function_space.dofmap.list[local[layer, :1], nodes]] = group.values[layer]
             yield local[layer], field
 
-    def cell_measure(self, cells: np.ndarray) -> ufl.Measure:
-        local = self._local_cell[cells]
-        return self.solid.dx(1, subdomain_data=[(1, np.sort(local[local >= 0]))])
-
-    def gather_cells(self, values: np.ndarray) -> np.ndarray:
-        """Rows by this rank's cells become rows by the part's cells, on the first rank; empty elsewhere."""
-        pieces = self.comm.gather(values)
-        if pieces is None:
-            return values[:0]
-        whole = np.empty((len(self.part.cells), *values.shape[1:]))
-        for cells, piece in zip(self._gathered_order or [], pieces, strict=True):
-            whole[cells] = piece
-        return whole
+    def cell_measure(self, region: str | None) -> ufl.Measure:
+        cells = np.arange(len(self.cells), dtype=np.int32)
+        if region is not None:
+            cells = cells[self.by_cells.from_slice(self.share.in_regions[region])]
+        return self.solid.dx(1, subdomain_data=[(1, cells)])
 
     def _dofs(self, function: fem.Function) -> tuple[np.ndarray, np.ndarray]:
         dofmap = function.function_space.dofmap
         return function.x.array.reshape(-1, dofmap.bs), dofmap.list
 
-    def gather_fields(self) -> list[np.ndarray]:
+    def saved_fields(self) -> list[np.ndarray]:
         """The unknowns cell by cell, which is the same on any number of ranks."""
-        return [self.gather_cells(values[dofs]) for values, dofs in map(self._dofs, self.solid.fields)]
+        return [values.take(dofs, axis=0) for values, dofs in map(self._dofs, self.solid.fields)]
 
     def restore_fields(self, saved: list[np.ndarray]) -> bool:
         """False if the material has no answer at these fields, as when they belong to another."""
-        for field, whole in zip(self.solid.fields, saved, strict=True):
+        for field, by_cell in zip(self.solid.fields, saved, strict=True):
             values, dofs = self._dofs(field)
-            values[dofs] = whole[self.cells]
+            values[dofs] = by_cell
         try:
             self.solid.update(0.0)
         except DeformationError:
             return False
         return True
+
+
+def _inverse(places: np.ndarray, count: int) -> np.ndarray:
+    """For each of `count` places, which row has it, or -1."""
+    rows = np.full(count + 1, -1, dtype=np.int32)
+    rows[places] = np.arange(len(places))
+    return rows[:-1]

@@ -16,8 +16,8 @@ _PATIENCE_SECONDS = 5.0
 Result = TypeVar("Result")
 
 
-def on_root(comm: MPI.Comm, work: Callable[[], Result]) -> Result:
-    """Does `work` on the first rank. Every rank gets its result, or its error."""
+def on_root(comm: MPI.Comm, work: Callable[[], Result], *, shared: bool = True) -> Result:
+    """Does `work` on the first rank. Every rank gets its error, and if `shared` its result."""
     result = failure = None
     if comm.rank == 0:
         try:
@@ -25,7 +25,8 @@ def on_root(comm: MPI.Comm, work: Callable[[], Result]) -> Result:
         except (InputError, OSError, MemoryError) as error:
             failure = error
     if comm.size > 1:
-        result, failure = comm.bcast((result, failure))
+        sent, failure = comm.bcast((result if shared else None, failure))
+        result = sent if comm.rank else result
     if failure:
         raise failure
     return result  # type: ignore[return-value]

@@ -4,7 +4,7 @@ import itertools
 import math
 import weakref
 from collections.abc import Iterator, Mapping
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 from mpi4py import MPI
@@ -20,7 +20,6 @@ from polyrubber.fem.case.conditions import (
     Pressure,
     Traction,
 )
-from polyrubber.fem.case.matching import MatchedCase
 from polyrubber.fem.case.reading import Case
 from polyrubber.fem.case.tables import SegmentTime
 from polyrubber.fem.discretisation import Discretisation
@@ -31,6 +30,7 @@ from polyrubber.fem.loads.forces import DeadLoad, FollowerPressure, nodal_areas
 from polyrubber.fem.loads.supports import Supports
 from polyrubber.fem.output.columns import ColumnPair, Row, column, components
 from polyrubber.fem.output.memory import restore_memory, saved_memory
+from polyrubber.fem.sharing import Share
 from polyrubber.fem.tearing.integral import Tearing
 from polyrubber.hosts.dolfinx import Solver
 from polyrubber.hosts.dolfinx.solver.arc_length import ArcLength, Progress
@@ -41,10 +41,10 @@ _MAX_LOADS_NAMED = 6
 class Problem:
     """It is also the solver's `Loading`, which words the loads in messages."""
 
-    def __init__(self, case: Case, matched: MatchedCase, comm: MPI.Comm) -> None:
-        """`case` has the names of `matched`."""
-        self._case, self._probes = case, list(matched.probe_points)
-        self.domain = domain = Discretisation(case, matched.part, matched.material_of_cell, comm)
+    def __init__(self, case: Case, share: Share, comm: MPI.Comm) -> None:
+        self._case = case = replace(case, conditions=share.common.conditions)
+        self._probes = list(share.common.probes)
+        self.domain = domain = Discretisation(case, share, comm)
         self._supports = Supports(case, domain)
         self._loads = [
             BUILDERS[type(each)](domain, each) for each in case.conditions if type(each) in BUILDERS
@@ -59,13 +59,16 @@ class Problem:
         )
         for plate in case.all(Plate):  # which gives the displacement of its centre
             self._nodal_measures.pop(plate.boundary, None)
+        self._stored_path = case.path.saved()
         self._slack = 0.0 if domain.solid.points.viscous else 1e-12  # viscous steps can be shorter than this
         self._segment: int | None = None
         """Under way, if its path is followed by arc length."""
         built = list(
             zip((each for each in case.conditions if type(each) in BUILDERS), self._loads, strict=True)
         )
-        self.cracks = [Tearing(domain, each, matched.cracks[each.name], built) for each in case.all(Crack)]
+        self.cracks = [
+            Tearing(domain, each, share.common.cracks[each.name], built) for each in case.all(Crack)
+        ]
         # Without a plate to roll onto, a bonded edge that folds is modelled wrongly, and the warning must stand.
         if case.prevent_folding is None and case.all(Contact):
             self._loads.append(FoldWatch(domain))
@@ -132,7 +135,7 @@ class Problem:
         }
         if self.solver.path and self._segment is not None:
             saved["path"] = np.array(astuple(self.solver.path.progress))
-        return saved | self._case.path.saved() | saved_memory(self.domain, self.solver)
+        return saved | self._stored_path | saved_memory(self.domain, self.solver)
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         restore_memory(self.domain, self.solver, saved)
@@ -165,7 +168,7 @@ class Problem:
         return row
 
     def fields(self) -> dict[str, np.ndarray]:
-        """The loads' results at the part's nodes. Collective."""
+        """The loads' results at the skin's nodes. Collective."""
         fields: dict[str, np.ndarray] = {}
         for load in self._loads:
             for name, values in load.fields().items():

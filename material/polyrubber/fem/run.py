@@ -18,18 +18,22 @@ from polyrubber import __version__
 from polyrubber.cases import Result
 from polyrubber.errors import CheckWarning, SolveError
 from polyrubber.fem.case.conditions import SelfContact
-from polyrubber.fem.case.matching import MatchedCase, match_to_mesh
+from polyrubber.fem.case.matching import match_to_mesh
 from polyrubber.fem.case.reading import Case
 from polyrubber.fem.output import identity
-from polyrubber.fem.output.checkpoint import Checkpoint
+from polyrubber.fem.output.checkpoint import Checkpoint, damaged
 from polyrubber.fem.output.columns import Row, with_whole_counts
 from polyrubber.fem.output.completing import completed
 from polyrubber.fem.output.cycles import cycle_summaries
 from polyrubber.fem.output.fields import Fields, Recovery
 from polyrubber.fem.output.folder import ResultsFolder
 from polyrubber.fem.output.limits import limit_points
+from polyrubber.fem.output.recorder import Recorder
+from polyrubber.fem.output.view import View, view_of
 from polyrubber.fem.parallel import on_root
 from polyrubber.fem.problem import Problem
+from polyrubber.fem.sharing import Share, Sharing
+from polyrubber.fem.slices import dealt, gathered, slice_of
 from polyrubber.hosts.dolfinx.version import explaining_changes
 
 _COUNTERS = ("newton_iterations", "krylov_iterations", "factorisations", "cut_backs")
@@ -44,8 +48,6 @@ _LEFT_OUT = (
 _SERIAL_SEARCH = (
     "The search for self-contact is serial: every rank does all of it, so more ranks do not speed it up."
 )
-# The tables and the checkpoint hold the whole history. Past so many steps, rewriting them gets this share of the time.
-_LONG_HISTORY, _SHARE_FOR_TABLES = 200, 0.05
 _UNFINISHED = "Still running, or interrupted. Go on with --resume."
 
 
@@ -59,27 +61,18 @@ def run(
     strict: bool,
     pictures: bool,
     quiet: bool,
+    fields: bool = True,
 ) -> Result:
-    """A `SolveError` comes after the steps so far have been written, and holds them as its `result`."""
+    """A `SolveError` comes after the steps so far have been written, and holds them as its `result`.
+
+    With `fields`, the result has the last ones, which the first rank must then gather.
+    """
     began, comm = time.perf_counter(), MPI.COMM_WORLD
     if results and not (resume or overwrite):
         on_root(comm, results.require_unused)  # early, to spare the wait; it counts only under the lock
-    matched = on_root(comm, lambda: match_to_mesh(case))
-    notes = [] if quiet else list(matched.part.notes)
-    if comm.size > 1 and any(isinstance(each, SelfContact) for each in matched.conditions):
-        notes.append(_SERIAL_SEARCH)
-    for note in notes if comm.rank == 0 else []:
-        print(f"Note: {note}", file=sys.stderr)
-    start = on_root(
-        comm, lambda: Checkpoint(identity.fingerprint(case, matched), identity.placement(matched))
-    )
     try:
-        if results:
-            on_root(comm, lambda: results.claim(unused=not (resume or overwrite)))
-        earlier = (
-            on_root(comm, lambda: results.last_checkpoint(case, matched)) if results and resume else None
-        )
-        begin = partial(_Run, replace(case, conditions=matched.conditions), matched, results, start, began)
+        share, start, earlier = _prepared(case, results, resume, overwrite, quiet)
+        begin = partial(_Run, case, share, results, start, began)
         job = begin()
         if earlier and not job.restore(earlier):
             if comm.rank == 0:
@@ -88,7 +81,7 @@ def run(
         if earlier:
             job.complete_history()
         job.begin(resumed=bool(earlier))
-        result, mesh = job.solve(pictures=pictures, quiet=quiet), job.mesh
+        result, mesh = job.solve(pictures=pictures, quiet=quiet, fields=fields), job.mesh
     finally:
         if results:
             results.release()
@@ -102,36 +95,64 @@ def run(
     return result
 
 
+def _prepared(
+    case: Case, results: ResultsFolder | None, resume: bool, overwrite: bool, quiet: bool
+) -> tuple[Share, Checkpoint, Checkpoint | None]:
+    """This rank's share, a checkpoint with no steps, and the one to resume. The whole mesh is held only in here."""
+    comm = MPI.COMM_WORLD
+
+    def read() -> tuple[Sharing, Checkpoint, Checkpoint | None]:
+        matched = match_to_mesh(case)
+        notes = [] if quiet else list(matched.part.notes)
+        if comm.size > 1 and any(isinstance(each, SelfContact) for each in matched.conditions):
+            notes.append(_SERIAL_SEARCH)
+        for note in notes:
+            tqdm.write(f"Note: {note}", file=sys.stderr)
+        if results:
+            results.claim(unused=not (resume or overwrite))
+        blank = Checkpoint(identity.fingerprint(case, matched), identity.placement(matched))
+        earlier = results.last_checkpoint(case, matched) if results and resume else None
+        return Sharing(matched, comm.size), blank, earlier
+
+    found = on_root(comm, read, shared=False)
+    return dealt(comm, lambda rank: (found[0].share(rank), *found[1:]))
+
+
 class _Run:
     def __init__(
-        self, case: Case, matched: MatchedCase, results: ResultsFolder | None, blank: Checkpoint, began: float
+        self, case: Case, share: Share, results: ResultsFolder | None, blank: Checkpoint, began: float
     ) -> None:
-        self._case, self._matched, self._comm = case, matched, MPI.COMM_WORLD
+        self._case, self._share, self._comm = case, share, MPI.COMM_WORLD
         self._results, self._blank, self._began = results, blank, began
         self._history: list[Row] = []
         self._earlier_statistics: dict[str, Any] = {}
-        self._problem = Problem(case, matched, self._comm)
+        self._problem = Problem(case, share, self._comm)
         self.mesh = self._problem.domain.mesh
         self._findings = self._problem.solver.findings
         self._recovery = Recovery(self._problem.domain, case.quadrature_degree)
-        self._fields: Fields | None = None
-        self._latest: Checkpoint | None = None
-        self._whole, self._tables_due = True, 0.0
-        """On the first rank: whether all of the latest step is written, and when the tables are next."""
+        self._recorder = results and Recorder(results, self._problem.domain, self._recovery)
+        self._fields: Fields
+        self._limits: list[dict[str, Any]] = []
         self._seconds = {"setup": time.perf_counter() - began, "output": 0.0}
 
     def restore(self, earlier: Checkpoint) -> bool:
         """False if its steps have forces that this release corrects. It changes nothing in the folder."""
-        assert self._results is not None
-        problem, last = self._problem, earlier.history[-1]
+        problem, last, results = self._problem, earlier.history[-1], self._results
+        assert results is not None
+        slices = dealt(self._comm, lambda rank: results.stored_slices(rank, self._comm.size))
+        try:
+            mine = {name: problem.domain.by_cells.from_slice(each) for name, each in slices.items()}
+        except ValueError:
+            raise damaged(f"The checkpoint in {results.folder}") from None
+        earlier = replace(earlier, arrays=earlier.arrays | mine)
         self._history, self._earlier_statistics = list(earlier.history), earlier.statistics
         problem.set_load(last["time"])
         found: Row = {}
         if problem.domain.restore_fields(earlier.unknowns):
             problem.restore(earlier.state)
-            found = self._read(last["time"])[0]
+            found = self._read(last["time"])
         if not (found and (earlier.placement or identity.same_readings(last, found, self._case))):
-            raise self._results.of_another_case()
+            raise results.of_another_case()
         self._findings.restore(earlier.findings)
         if not (earlier.placement or identity.same_forces(last, found, identity.APPLIED, 1e-6)):
             try:
@@ -139,7 +160,7 @@ class _Run:
                     problem.solver.solve()
             except SolveError:
                 return False
-            found = self._read(last["time"])[0]
+            found = self._read(last["time"])
             return not problem.solver.warnings and identity.same_forces(last, found, identity.FORCES, 0.005)
         # The first release had no checks, and a later run may have stopped on an unstable branch.
         if (
@@ -152,32 +173,36 @@ class _Run:
 
     def begin(self, *, resumed: bool) -> None:
         if results := self._results:
-            on_root(self._comm, lambda: results.clear(keep_steps=resumed))
-        for finding in self._matched.findings:
+            on_root(self._comm, lambda: results.clear(self._history))
+        self._limits = limit_points(self._history, self._problem.describe_row)
+        for finding in self._share.common.findings:
             self._findings.add(finding, 0.0, load="")
         if not resumed:
             self._record(0.0)
 
     def complete_history(self) -> None:
         """Works out the columns that the restored steps lack."""
-        results, case, part = self._results, self._case, self._matched.part
+        results, case, comm = self._results, self._case, self._comm
         assert results is not None
         last = self._history[-1]
-        if not (missing := [name for name in self._read(last["time"])[0] if name not in last]):
+        if not (missing := [name for name in self._read(last["time"]) if name not in last]):
             return
         unchecked = replace(case, solver=case.solver | {"checks": False})
-        again = _Run(unchecked, self._matched, None, self._blank, self._began)
-        rows = completed(
-            self._history,
-            again._problem,
-            lambda time: again._read(time)[0],
-            lambda step: on_root(self._comm, lambda: results.stored_displacement(step, part)),
-        )
+        again = _Run(unchecked, self._share, None, self._blank, self._began)
+        shape, count = self._share.common.skin.shape, self._share.common.cell_count
+
+        def stored(step: float) -> np.ndarray | None:
+            whole = on_root(comm, lambda: results.stored_displacement(step, shape, count), shared=False)
+            return dealt(
+                comm, lambda rank: None if whole is None else whole[slice_of(count, rank, comm.size)]
+            )
+
+        rows = completed(self._history, again._problem, again._read, stored)
         if rows is None and self._comm.rank == 0:
             warnings.warn(_LEFT_OUT.format(", ".join(missing)), stacklevel=2)
         self._history = rows or self._history
 
-    def solve(self, *, pictures: bool, quiet: bool) -> Result:
+    def solve(self, *, pictures: bool, quiet: bool, fields: bool) -> Result:
         start, failure = self._history[-1]["time"], None
         with tqdm(
             total=len(self._case.steps),
@@ -193,10 +218,15 @@ class _Run:
             except SolveError as error:
                 kept = f" The converged steps are in {self._results.folder}." if self._results else ""
                 failure = f"{error}{kept}"
-        return self._finish(failure, pictures)
+            except KeyboardInterrupt:
+                # Ranks that were stopped at different places cannot write together.
+                if self._recorder and self._comm.size == 1:
+                    self._recorder.interrupted()
+                raise
+        return self._finish(failure, pictures, fields)
 
-    def _read(self, reached: float) -> tuple[Row, list[np.ndarray]]:
-        """The present state's row, on every rank, and its unknowns, on the first."""
+    def _read(self, reached: float) -> Row:
+        """The present state's row. Its fields are kept. Collective."""
         problem = self._problem
         iterations = max(len(problem.solver.residuals) - 1, 0)
         readings = problem.row(reached)
@@ -205,67 +235,46 @@ class _Run:
         row |= {"newton_iterations": iterations} | readings
         for crack in problem.cracks:
             row |= crack.row()
-        unknowns = problem.domain.gather_fields()
-        self._fields = fields = self._recovery.fields(unknowns[0], problem.fields())
-        if fields:
-            row |= fields.peaks
-            for name, point in self._matched.probe_points.items():
-                row |= fields.probe(name, point)
-            row |= fields.totals
-        return self._comm.bcast(row), unknowns
+        self._fields, of_fields = self._recovery.read(problem.fields())
+        return self._comm.bcast(row | of_fields)
 
     def _record(self, reached: float) -> None:
-        began, results = time.perf_counter(), self._results
-        row, unknowns = self._read(reached)
+        began, problem, row = time.perf_counter(), self._problem, self._read(reached)
         self._history.append({name: row[name] for name in (self._history or [row])[0]})
-        if results:
-            self._latest = replace(
-                self._blank,
-                history=self._history,
-                statistics=self._statistics(),
-                unknowns=unknowns,
-                findings=self._findings.saved(),
-                state=self._problem.saved(),
+        self._limits += limit_points(self._history[-3:], problem.describe_row)
+        if self._recorder:
+            statistics, findings = self._statistics(), self._findings.saved()
+            checkpoint = replace(self._blank, history=self._history, statistics=statistics, findings=findings)
+            self._recorder.record(
+                self._fields,
+                checkpoint.holding(problem.domain.saved_fields(), problem.saved()),
+                self._summary(statistics, False, _UNFINISHED),
             )
-            on_root(self._comm, partial(self._write, results, self._latest))
         self._seconds["output"] += time.perf_counter() - began
 
-    def _write(self, results: ResultsFolder, checkpoint: Checkpoint, *, last: bool = False) -> None:
-        began, row = time.perf_counter(), self._history[-1]
-        skipped = self._case.fields_by_segment and row["time"] % 1 and not last
-        fields, self._whole = None if skipped else self._fields, False
-        if not last and len(self._history) > _LONG_HISTORY and began < self._tables_due:
-            results.write_fields(fields, row["step"])
-            return
-        results.write_step(fields, checkpoint)
-        written = time.perf_counter()
-        results.write_tables(self._history, self._summary(checkpoint.statistics, False, _UNFINISHED))
-        ended = time.perf_counter()
-        self._whole, self._tables_due = not skipped, ended + (ended - written) / _SHARE_FOR_TABLES
-
-    def _write_the_rest(self) -> None:
-        if self._results and self._latest and not self._whole:
-            self._write(self._results, self._latest, last=True)
-
-    def _finish(self, failure: str | None, pictures: bool) -> Result:
+    def _finish(self, failure: str | None, pictures: bool, with_fields: bool) -> Result:
         began, results, count = time.perf_counter(), self._results, len(self._findings.warnings())
-        on_root(self._comm, self._write_the_rest)
+        if self._recorder:
+            self._recorder.finish(self._fields, self._history)
         if results and pictures:
-            on_root(self._comm, lambda: self._draw(results.folder, failed=bool(failure)))
+            places = [each["place"] for each in self._findings.warnings() if each["place"]]
+            view = view_of(self._problem.domain, self._fields, places)
+            on_root(self._comm, lambda: self._draw(results.folder, view, failed=bool(failure)))
         self._seconds["output"] += time.perf_counter() - began
         done = f"Done, with {count} warning{'s' * (count > 1)}." if count else "Done."
         summary = self._summary(self._statistics(), not failure, failure or done)
         summary["cycles"] = cycle_summaries(self._history, self._case.path, self._problem.loops())
         if results:
-            on_root(self._comm, lambda: results.write_tables(self._history, summary))
+            on_root(self._comm, lambda: results.write_summary(summary))
         rows = list(map(with_whole_counts, self._history))
         history = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        return Result(history, summary, summary["warnings"], self._fields.arrays() if self._fields else {})
+        fields = gathered(self._comm, self._recovery.grid | self._fields.arrays()) if with_fields else {}
+        return Result(history, summary, summary["warnings"], fields)
 
-    def _draw(self, folder: Path, failed: bool) -> None:
+    def _draw(self, folder: Path, view: View | None, failed: bool) -> None:
         from polyrubber.fem.output import pictures  # Matplotlib is slow to load
 
-        assert self._fields is not None
+        assert view is not None
         caption = pictures.Caption(
             self._problem.describe_row(self._history[-1]), failed, self._findings.warnings()
         )
@@ -275,7 +284,7 @@ class _Run:
             folder / "curve.png",
         )
         pictures.save(
-            pictures.deformed_figure(self._fields, caption, self._problem.outlines),
+            pictures.deformed_figure(view, caption, self._problem.outlines),
             caption,
             folder / "deformed.png",
         )
@@ -307,7 +316,7 @@ class _Run:
             "converged": converged,
             "message": message,
             "warnings": self._findings.warnings(),
-            "limit_points": limit_points(self._history, self._problem.describe_row),
+            "limit_points": self._limits,
             "prevent_folding": self._problem.domain.solid.prevent_folding,
             "steps": len(self._history) - 1,
             **statistics,

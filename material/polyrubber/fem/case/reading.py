@@ -76,8 +76,8 @@ class Case:
     prevent_folding: bool | None = None
     path: LoadPath = LoadPath()  # noqa: RUF009 - frozen
     """No part of `physics`: a checkpoint holds it whole."""
-    fields_by_segment: bool = False
-    """Whether to write the fields only where a segment ends."""
+    field_interval: int | None = 1
+    """The steps from one file of fields to the next. With None, they are written where a segment ends."""
 
     def all(self, kind: type[Kind]) -> list[Kind]:
         return [condition for condition in self.conditions if isinstance(condition, kind)]
@@ -161,8 +161,14 @@ def read_case(given: Path | Mapping[str, Any]) -> Case:
         merge_nodes=merge,
         prevent_folding=prevent_folding,
         path=load_path,
-        fields_by_segment=_choice(output, "fields", ("steps", "segments"), "steps") == "segments",
+        field_interval=_field_interval(output),
     )
+
+
+def _field_interval(output: CaseTable) -> int | None:
+    if isinstance(given := output.get("fields", "steps"), str):
+        return 1 if _choice(output, "fields", ("steps", "segments"), "steps") == "steps" else None
+    return whole(f'{output.where("fields")}, if not "steps" or "segments",', given, range(1, MAX_STEPS + 1))
 
 
 def _as_toml(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Typed access to the tables of a case file, with messages that say where a mistake is."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -34,7 +35,9 @@ class Ramp:
         if isinstance(time, SegmentTime) and not time.segment <= time <= time.segment + 1:
             first, last = self.at(time.segment), self.at(time.segment + 1)
             return first + (time - time.segment) * (last - first)
-        return float(np.interp(time, range(len(self.values) + 1), (0.0, *self.values)))
+        segment = min(max(math.floor(time), 0), len(self.values) - 1)  # a path may have thousands
+        ends = self.values[segment - 1] if segment else 0.0, self.values[segment]
+        return float(np.interp(time, (segment, segment + 1), ends))
 
     def __bool__(self) -> bool:
         return any(self.values)

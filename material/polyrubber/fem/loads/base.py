@@ -47,7 +47,7 @@ class Load(ABC):
         """Meets the other loads, once all are built and set to time zero."""
 
     def fields(self) -> dict[str, np.ndarray]:
-        """Results at the part's nodes. Of several loads, the largest is shown. Collective."""
+        """Results at the skin's nodes. Of several loads, the largest is shown. Collective."""
         return {}
 
     def outlines(self, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:

@@ -45,8 +45,8 @@ def traction(domain: Discretisation, condition: Traction) -> DeadLoad:
 
 
 def body_force(domain: Discretisation, condition: BodyForce) -> DeadLoad:
-    part, region = domain.part, condition.region
-    measure = domain.cell_measure(np.arange(len(part.cells)) if region is None else part.regions[region])
+    region = condition.region
+    measure = domain.cell_measure(region)
     name = "whole mesh" if region is None else f"region {region}"
     return DeadLoad(domain, name, condition.components, lambda integrand: integrand * measure)
 

@@ -22,7 +22,7 @@ class Supports:
     def __init__(self, case: Case, domain: Discretisation) -> None:
         self._domain, part = domain, domain.part
         self._supports = case.all(Displacement)
-        self._points = part.points[domain.nodes]
+        self._points = domain.rest
         self._rows = {
             support.boundary: np.flatnonzero(np.isin(domain.nodes, part.boundaries[support.boundary].nodes))
             for support in self._supports
@@ -33,7 +33,7 @@ class Supports:
         space = domain.solid.u.function_space
         self._values = fem.Function(space)
         self.bcs: list[fem.DirichletBC | Sliding] = []
-        for axis, held in enumerate(restraints.held[domain.nodes].T):
+        for axis, held in enumerate(domain.from_skin(restraints.held).T):
             dofs = (np.flatnonzero(held) * part.dimension + axis).astype(np.int32)
             self.bcs.append(fem.dirichletbc(self._values, [dofs, dofs], space.sub(axis)))
         if self._inclined:
@@ -42,7 +42,7 @@ class Supports:
         self._mirrors = list(mirrors(self._supports, part))
 
     def set(self, time: float) -> None:
-        self._domain.by_node(self._values)[:] = self._restraints.motion(time)[self._domain.nodes]
+        self._domain.by_node(self._values)[:] = self._domain.from_skin(self._restraints.motion(time))
 
     def row(self, time: float, reactions: fem.Function) -> Row:
         domain, dimension = self._domain, self._domain.part.dimension
@@ -82,7 +82,7 @@ class Supports:
         domain = self._domain
         for name, inward, level, cell_size in self._mirrors:
             depths = level - domain.positions() @ inward
-            if found := crossing(domain, np.arange(len(domain.part.points)), depths, _OF_A_CELL * cell_size):
+            if found := crossing(domain, True, depths, _OF_A_CELL * cell_size):
                 what = (
                     f"{found.percent} of the surface has crossed the plane of {name!r}, by {found.worst:.3g} at "
                     f"{found.where}"

@@ -1,6 +1,7 @@
-"""A whole mesh with its named regions and boundaries, as every rank holds it."""
+"""A mesh with its named regions and boundaries."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -63,6 +64,7 @@ class Part:
     notes: list[str] = field(default_factory=list)
     hints: dict[str, str | float] = field(default_factory=dict)
     """Keys of [mesh] that the file implies."""
+    known_bodies: np.ndarray | None = None
 
     @property
     def shape(self) -> Shape:
@@ -72,9 +74,9 @@ class Part:
     def dimension(self) -> int:
         return self.points.shape[1]
 
-    @property
+    @cached_property
     def diameter(self) -> float:
-        return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+        return float(np.linalg.norm([np.ptp(x) for x in self.points.T]))
 
     def facet_nodes(self, facets: np.ndarray) -> np.ndarray:
         return self.cells[facets[:, :1], self.shape.facet_nodes[facets[:, 1]]]
@@ -88,11 +90,13 @@ class Part:
 
     def bodies(self) -> np.ndarray:
         """For each cell, the number of the connected piece that it belongs to."""
-        links = coo_array(
-            (np.ones(len(self.interior_facets)), self.interior_facets[:, :, 0].T),
-            shape=(len(self.cells),) * 2,
-        )
-        return connected_components(links, directed=False)[1]
+        if self.known_bodies is None:
+            links = coo_array(
+                (np.ones(len(self.interior_facets)), self.interior_facets[:, :, 0].T),
+                shape=(len(self.cells),) * 2,
+            )
+            self.known_bodies = connected_components(links, directed=False)[1]
+        return self.known_bodies.copy()
 
     def locate(self, cell: int) -> str:
         return coordinates(self.points[self.cells[cell]].mean(axis=0))

@@ -24,15 +24,15 @@ def completed(
 ) -> list[Row] | None:
     """Collective. None if a step cannot be found again.
 
-    `problem` is at rest and has no checks, which would leave an unstable branch. `read` gives its row at a time.
+    `problem` is at rest and has no checks, which would leave an unstable branch. `read` gives its row at a time,
+    and `stored_displacement` this rank's slice of a step, by cell.
     """
     domain, rows = problem.domain, [read(0.0) | history[0]]
     kinds = [(kind, _largest(history, kind)) for kind in (FORCES, ("displacement", "max_displacement"))]
     for stored in history[1:]:
         if (displacement := stored_displacement(stored["step"])) is not None:
-            domain.by_node(domain.solid.u)[domain.solid.u.function_space.dofmap.list] = displacement[
-                domain.cells
-            ]
+            nodes = domain.solid.u.function_space.dofmap.list
+            domain.by_node(domain.solid.u)[nodes] = domain.by_cells.from_slice(displacement)
         try:
             list(problem.solver.steps(problem.set_load, [stored["time"]], rows[-1]["time"]))
         except SolveError:

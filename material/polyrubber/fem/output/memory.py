@@ -1,22 +1,23 @@
-"""The state of materials with memory in a checkpoint. It is kept by the part's cells, so any ranks can read it."""
+"""The state of materials with memory in a checkpoint. It is kept by the mesh's cells, so any ranks can read it."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from polyrubber.errors import DeformationError, InputError
+from polyrubber.errors import DeformationError
 from polyrubber.fem.discretisation import Discretisation
+from polyrubber.fem.output.checkpoint import damaged
 from polyrubber.hosts.dolfinx import Solver
 
 
 def saved_memory(domain: Discretisation, solver: Solver) -> dict[str, np.ndarray]:
-    """Collective. Only the first rank gets the arrays whole."""
+    """Copies, with a row for each of this rank's cells."""
     saved = {}
     if domain.solid.points.has_memory:
-        saved["memory"] = domain.gather_cells(domain.solid.points.saved())
+        saved["memory"] = domain.solid.points.saved()
     if solver.time_control:
         saved["time_control"], rates = solver.time_control.saved()
-        saved["rates"] = domain.gather_cells(rates)
+        saved["rates"] = rates.copy()
     return saved
 
 
@@ -26,12 +27,10 @@ def restore_memory(domain: Discretisation, solver: Solver, saved: Mapping[str, n
     if not solid.points.has_memory:
         return
     try:
-        solid.points.restore(saved["memory"][domain.cells])
+        solid.points.restore(saved["memory"])
         solid.update(0.0)
         solid.accept()
         if solver.time_control:
-            solver.time_control.restore(saved["time_control"], saved["rates"][domain.cells])
+            solver.time_control.restore(saved["time_control"], saved["rates"])
     except (KeyError, IndexError, ValueError, DeformationError):
-        raise InputError(
-            "The material's state in the checkpoint is damaged. Start again, overwriting it or in another folder."
-        ) from None
+        raise damaged("The material's state in the checkpoint") from None

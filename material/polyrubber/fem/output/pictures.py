@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from polyrubber.fem.output.columns import ColumnPair, Row
-from polyrubber.fem.output.fields import Fields, von_mises
 from polyrubber.fem.output.scene import Outlines, Scene
+from polyrubber.fem.output.view import View
 from polyrubber.files import write_atomically
 
 _MAX_CURVES = 6
@@ -111,17 +111,18 @@ def _mark(axes: Axes, number: int, at: Sequence[float]) -> None:
     )
 
 
-def deformed_figure(fields: Fields, caption: Caption, outlines: Outlines | None = None) -> Figure:
-    panels = {"von Mises stress": (von_mises(fields.stress), "viridis")}
-    if "broken_fraction" in fields.of_memory:
-        panels["fraction of chains broken"] = (fields.of_memory["broken_fraction"], "magma")
-    elif fields.lockup_fraction.any():
-        panels["fraction of lock-up"] = (fields.lockup_fraction, "magma")
-    if fields.of_memory and fields.of_memory["softening"].min() < _SOFTENED:
-        panels["share of stress lost to softening"] = (1 - fields.of_memory["softening"], "inferno")
-    elif fields.of_memory and fields.of_memory["dissipated_energy"].any():
-        panels["dissipated energy"] = (fields.of_memory["dissipated_energy"], "inferno")
-    scene = Scene(fields, outlines)
+def deformed_figure(view: View, caption: Caption, outlines: Outlines | None = None) -> Figure:
+    fields = view.values
+    panels = {"von Mises stress": (fields["von_mises"], "viridis")}
+    if "broken_fraction" in fields:
+        panels["fraction of chains broken"] = (fields["broken_fraction"], "magma")
+    elif fields["lockup_fraction"].any():
+        panels["fraction of lock-up"] = (fields["lockup_fraction"], "magma")
+    if "softening" in fields and fields["softening"].min() < _SOFTENED:
+        panels["share of stress lost to softening"] = (1 - fields["softening"], "inferno")
+    elif "dissipated_energy" in fields and fields["dissipated_energy"].any():
+        panels["dissipated energy"] = (fields["dissipated_energy"], "inferno")
+    scene = Scene(view, outlines)
     width, height = scene.extent
     figure, views = _arranged(caption, len(panels), width, height, close_ups=scene.slender)
     for (title, (values, colours)), (axes, *close_up) in zip(panels.items(), views, strict=True):
@@ -140,7 +141,7 @@ def deformed_figure(fields: Fields, caption: Caption, outlines: Outlines | None 
             axes.locator_params(axis="y", nbins=1, min_n_ticks=1)
         for number, warning in enumerate(caption.warnings, start=1):
             if warning["place"]:
-                node = np.linalg.norm(fields.points - warning["place"], axis=1).argmin()
+                node = np.linalg.norm(view.points - warning["place"], axis=1).argmin()
                 _mark(axes, number, scene.points[node])
     return figure
 

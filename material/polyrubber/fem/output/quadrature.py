@@ -4,6 +4,7 @@ import basix
 import numpy as np
 
 from polyrubber.fem.discretisation import Discretisation
+from polyrubber.hosts.dolfinx.checks.geometry import determinant, jacobians
 
 
 class Quadrature:
@@ -12,18 +13,19 @@ class Quadrature:
     def __init__(self, domain: Discretisation, rows: np.ndarray | slice = slice(None)) -> None:
         part, solid = domain.part, domain.solid
         points, weights = basix.make_quadrature(part.shape.cell, solid.points.degree)
-        self.nodes = part.cells[domain.cells[rows]]
+        self.nodes = solid.u.function_space.dofmap.list[rows]
+        """By this rank's numbers."""
         self.values = part.shape.values(points)
         """The shape functions: (points, nodes)."""
-        self._derivatives, self._x = part.shape.gradients(points), part.points[self.nodes]
+        self._derivatives, self._x = part.shape.gradients(points), domain.rest[self.nodes]
         self.positions = self.values @ self._x
         axisymmetric = solid.formulation == "axisymmetric"
         depth = 2 * np.pi * self.positions[..., 0] if axisymmetric else float(solid.weight)
-        self.volumes = weights * np.abs(np.linalg.det(self._jacobians())) * depth
+        self.volumes = weights * np.abs(determinant(self._jacobians())) * depth
         """The share of the body that each point stands for: (cells, points)."""
 
     def _jacobians(self) -> np.ndarray:
-        return self._derivatives @ self._x[:, None]
+        return jacobians(self._derivatives, self._x)
 
     def gradients(self) -> np.ndarray:
         """Of the shape functions: (cells, points, directions, nodes)."""

@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.patches import Rectangle
 from matplotlib.tri import Triangulation
 
-from polyrubber.fem.output.fields import Fields
+from polyrubber.fem.output.view import View
 
 # A second-order triangle or quadrilateral as flat triangles, by its number of nodes.
 _TRIANGLES = {
@@ -41,9 +41,9 @@ def project(points: np.ndarray) -> np.ndarray:
 class Scene:
     """Stiff parts are grey, since their stress would take up the whole scale of colours."""
 
-    def __init__(self, fields: Fields, outlines: Outlines | None = None) -> None:
-        part, moved = fields.part, fields.points + fields.displacement
-        self._flat = part.dimension == 2
+    def __init__(self, view: View, outlines: Outlines | None = None) -> None:
+        moved = view.points + view.displacement
+        self._flat = moved.shape[1] == 2
         self.points = moved if self._flat else project(moved)
         margin = _MARGIN * np.ptp(moved, axis=0)
         low, high = moved.min(axis=0) - margin, moved.max(axis=0) + margin
@@ -51,24 +51,21 @@ class Scene:
         self._rigid = lines if self._flat else [project(line)[:, :2] for line in lines]
         near = [line.clip(low, high) for line in lines]
         self._rigid_limits = near if self._flat else [project(line)[:, :2] for line in near]
-        moduli = fields.shear_moduli[fields.material_of_cell]
-        self.stiff = np.zeros(len(moved), dtype=bool)
+        self.stiff = view.shear_moduli > _STIFF * view.shear_moduli.min()
         """For each node."""
-        self.stiff[fields.cells[moduli > _STIFF * moduli.min()]] = True
 
-        cells, sides = part.exterior_facets.T
-        exterior = fields.cells[cells[:, None], part.shape.closures[-2][sides]]
-        faces = fields.cells if self._flat else exterior
+        exterior = view.exterior
+        faces = view.cells if self._flat else exterior
         self._triangles = faces[:, _TRIANGLES[faces.shape[1]]].reshape(-1, 3)
         corners = self.points[self._triangles]
         sides = corners[:, 1:] - corners[:, :1]
         if self._flat:
             self._edges = exterior[:, [0, 2, 1]]
-            self._at_rest = fields.points[self._edges]
+            self._at_rest = view.points[self._edges]
             perimeter = np.linalg.norm(np.diff(moved[self._edges], axis=1), axis=2).sum()
             self._areas = np.abs(np.linalg.det(sides)) / 2
             self._thickness = 2 * self._areas.sum() / perimeter
-            self.extent = np.ptp(np.vstack([moved, fields.points]), axis=0)
+            self.extent = np.ptp(np.vstack([moved, view.points]), axis=0)
         else:
             order = np.argsort(corners[..., 2].mean(axis=1))
             self._triangles, normals = self._triangles[order], np.cross(sides[order, 0], sides[order, 1])

@@ -17,6 +17,7 @@ from polyrubber.fem.loads.base import FormLoad, Load
 from polyrubber.fem.mesh.part import Boundary
 from polyrubber.fem.output.columns import Row, column
 from polyrubber.fem.output.quadrature import Quadrature
+from polyrubber.fem.slices import index_in
 from polyrubber.fem.tearing.domains import Domains
 from polyrubber.hosts.dolfinx.checks.findings import Finding
 from polyrubber.hosts.dolfinx.compiling import compile_form
@@ -33,7 +34,10 @@ class Tearing:
     ) -> None:
         part, solid = domain.part, domain.solid
         self._domain, self._domains, self._name = domain, domains, crack.name
-        self._rows = np.flatnonzero(np.isin(part.cells[domain.cells], domains.nodes).any(axis=1))
+        self._places = index_in(domains.nodes, domain.numbers)
+        """Of this rank's nodes among those of the domains, or -1."""
+        self._rows = np.flatnonzero((self._places[solid.u.function_space.dofmap.list] >= 0).any(axis=1))
+        within = np.isin(domain.share.common.skin_nodes, domains.nodes)
         self._points = points = Quadrature(domain, self._rows)
         self._gradients = points.gradients()
         self._axisymmetric = solid.formulation == "axisymmetric"
@@ -43,7 +47,7 @@ class Tearing:
         self._forms = []
         for condition, load in loads:
             reached = part.boundaries.get(getattr(condition, "boundary", ""))
-            if reached and not np.isin(part.facet_nodes(_facets(reached)), domains.nodes).any():
+            if reached and not within[part.facet_nodes(_facets(reached))].any():
                 continue
             if isinstance(load, FormLoad) and isinstance(condition, Traction | Pressure | BodyForce):
                 work = ufl.replace(load.terms[0], {solid.v: ufl.dot(ufl.grad(solid.u), solid.v)})
@@ -66,13 +70,13 @@ class Tearing:
         by_cell = (eshelby[..., :dimension, :dimension] @ self._gradients).sum(axis=1).swapaxes(1, 2)
         if self._axisymmetric:
             by_cell[..., 0] += eshelby[..., 2, 2] / points.positions[..., 0] @ points.values
-        forces = np.zeros_like(domain.part.points)
-        np.add.at(forces, points.nodes, by_cell)
+        forces = np.zeros((len(self._domains.nodes) + 1, dimension))  # the last row takes those outside
+        np.add.at(forces, self._places[points.nodes], by_cell)
         for form in self._forms:
             vector = fem.assemble_vector(form)
             vector.scatter_reverse(la.InsertMode.add)
-            forces[domain.nodes[: domain.owned]] -= vector.array.reshape(-1, dimension)[: domain.owned]
-        return np.sum(self._domains.advances * domain.comm.allreduce(forces[self._domains.nodes]), axis=2)
+            forces[self._places[: domain.owned]] -= vector.array.reshape(-1, dimension)[: domain.owned]
+        return np.sum(self._domains.advances * domain.comm.allreduce(forces[:-1]), axis=2)
 
     def row(self) -> Row:
         released = self._released()

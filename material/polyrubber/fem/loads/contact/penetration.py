@@ -29,15 +29,26 @@ class Penetration:
         self._what = f"the {'surface' if contact.shape else 'plane'} {contact.name!r}"
 
     def _other_nodes(self) -> np.ndarray:
-        """The rest of the body. If some of it starts as near as the boundary, the surface is meant as a pad."""
-        part, own = self._domain.part, self._surface.nodes
-        bodies = part.bodies()
-        others = np.setdiff1d(part.cells[np.isin(bodies, bodies[self._surface.facets[:, 0]])], own)
-        found = self._contact.surface.distance(part.points)
-        heights = np.where(found.beyond, np.inf, found.gap)
-        slack = CLOSE * part.diameter
-        is_pad = (heights[others] < (-slack if self._contact.shape else heights[own].min() + slack)).any()
-        return others[:0] if is_pad else others
+        """Marks the rest of the body. If some of it starts as near as the boundary, the surface is meant as a pad."""
+        domain, skin = self._domain, self._domain.part
+        touching = skin.bodies()[self._surface.facets[:, 0]]
+        # A node that two bodies share is on the skin, and its owner may have cells of only one of them.
+        on_skin = np.zeros(len(skin.points), dtype=bool)
+        on_skin[skin.cells[np.isin(skin.bodies(), touching)]] = True
+        in_body, bodies = domain.from_skin(on_skin), domain.by_cells.from_slice(domain.share.bodies)
+        in_body[domain.solid.u.function_space.dofmap.list[np.isin(bodies, touching)]] = True
+        others = in_body[: domain.owned] & ~self._in_boundary
+
+        def lowest(points: np.ndarray) -> float:
+            found = self._contact.surface.distance(points)
+            return float(np.where(found.beyond, np.inf, found.gap).min(initial=np.inf))
+
+        slack = CLOSE * skin.diameter
+        level = -slack if self._contact.shape else lowest(self._surface.rest) + slack
+        is_pad = domain.comm.allreduce(
+            bool(others.any()) and lowest(domain.rest[: domain.owned][others]) < level
+        )
+        return others & (not is_pad)
 
     def findings(
         self, distance: Callable[[np.ndarray], Distance], x: np.ndarray, travel: float, outline: np.ndarray
@@ -49,7 +60,7 @@ class Penetration:
         moves = np.sum(domain.by_node(domain.solid.u)[: domain.owned] * found.normal, axis=1)
         travel = max(travel, domain.largest(np.abs(moves)))
         limit = max(min(_OF_TRAVEL * travel, _OF_A_CELL * self._cell_size), CLOSE * domain.part.diameter)
-        if sunk := crossing(domain, self._surface.nodes, depths, limit):
+        if sunk := crossing(domain, self._in_boundary, depths, limit):
             what = (
                 f"{sunk.percent} of the surface has sunk into {self._what}, by {sunk.worst:.3g} at "
                 f"{sunk.where}, against a travel of {travel:.3g} and cells of {self._cell_size:.3g}"

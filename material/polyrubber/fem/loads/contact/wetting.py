@@ -57,9 +57,9 @@ class Wetting(FollowerPressure, Term):
     def _make_wet(self, shares: np.ndarray) -> None:
         self._shares, self._wet, facets = shares, shares > 0, self._surface.facets
         for side, field in self._fields.items():
-            by_cell = np.zeros(len(self.domain.part.cells))
-            by_cell[facets[facets[:, 1] == side, 0]] = shares[facets[:, 1] == side]
-            field.x.array[:] = cellwise(self.domain.mesh, by_cell[self.domain.cells]).x.array
+            by_cell = np.zeros(len(self.domain.cells) + 1)  # the last stands for other ranks' cells
+            by_cell[self.domain.local_cells[facets[facets[:, 1] == side, 0]]] = shares[facets[:, 1] == side]
+            field.x.array[:] = cellwise(self.domain.mesh, by_cell[:-1]).x.array
 
     def _flood(self) -> tuple[np.ndarray, np.ndarray]:
         """The facets that the fluid reaches, and the nodes at which contact stops it."""

@@ -99,7 +99,7 @@ class Geometry:
 def jacobians(gradients: np.ndarray, x: np.ndarray) -> np.ndarray:
     """dx_j/dξ_i of cells `x` as (cells, points, i, j), by one matrix product."""
     points, dimension, nodes = gradients.shape
-    flat = (x - x[:, :1]).transpose(1, 0, 2).reshape(nodes, -1)
+    flat = (x - x[:, :1]).transpose(1, 0, 2).reshape(nodes, len(x) * dimension)
     product = gradients.reshape(-1, nodes) @ flat
     return product.reshape(points, dimension, len(x), dimension).transpose(2, 0, 1, 3)
 
