@@ -342,3 +342,14 @@ def test_a_case_that_prescribes_displacements_is_not_told_to(tmp_path, stretch, 
     assert "displacement_y[top] = " in message
     assert advised in message
     assert not re.search(r"(?i)prescribe|\(\)|link_stiffness|friction", message)
+
+
+def test_balls_of_many_sizes_find_the_points_within_them():
+    from scipy.spatial import KDTree
+
+    from polyrubber.hosts.dolfinx.checks.containment import pairs_within
+
+    chance = np.random.default_rng(0)
+    (points, centres), radii = chance.random((2, 300, 3)), chance.random(300) ** 3
+    wanted = np.argwhere(np.linalg.norm(centres[:, None] - points, axis=2) <= radii[:, None])
+    assert sorted(np.column_stack(pairs_within(KDTree(points), centres, radii)).tolist()) == wanted.tolist()

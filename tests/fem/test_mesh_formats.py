@@ -29,7 +29,6 @@ from mpi4py import MPI
 from scipy.io import netcdf_file
 
 from polyrubber.errors import InputError
-from polyrubber.fem.mesh import reading
 from polyrubber.fem.mesh.formats import geo
 from polyrubber.fem.mesh.reading import read_part
 
@@ -266,7 +265,7 @@ def test_running_out_of_memory_is_not_damage(monkeypatch):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr(reading.xdmf.meshio.xdmf, "read", fail)
+    monkeypatch.setattr("meshio.xdmf.read", fail)
     with pytest.raises(MemoryError):
         read_part(SAMPLES / "xdmf_two_files/mesh.xdmf")
 

@@ -11,6 +11,8 @@ from polyrubber.cases import fem_module
 from polyrubber.errors import positive
 from polyrubber.output import write_files
 
+_SECONDS_FOR_A_CELL, _SECONDS_FOR_A_FACE = 5e-6, 1e-4
+
 
 def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
@@ -48,8 +50,11 @@ def execute(arguments: argparse.Namespace) -> None:
     from petsc4py import PETSc
 
     PETSc.Sys.popSignalHandler()  # it reports a closed pipe as a crash
-    part = reading.read_part(arguments.file, arguments.facets, merge or False)
-    contents = fem_module("mesh.overview.contents").Contents(part)
+    waits = fem_module("waiting")
+    with waits.showing_waits():
+        part = reading.read_part(arguments.file, arguments.facets, merge or False)
+        with waits.waiting("Measuring the mesh", _SECONDS_FOR_A_CELL * len(part.cells)):
+            contents = fem_module("mesh.overview.contents").Contents(part)
     print(contents.text(arguments.file.name), flush=True)
     for finding in part.findings:
         what = f"{finding.what[0].upper()}{finding.what[1:]}"
@@ -57,7 +62,9 @@ def execute(arguments: argparse.Namespace) -> None:
 
     folder = arguments.out or Path("results", f"{arguments.file.stem}-mesh")
     if not arguments.no_pictures:
-        picture = fem_module("mesh.overview.picture").png(contents, arguments.file.name)
+        faces = len(part.cells if part.dimension == 2 else part.exterior_facets)
+        with waits.showing_waits(), waits.waiting("Drawing the picture", 2 + _SECONDS_FOR_A_FACE * faces):
+            picture = fem_module("mesh.overview.picture").png(contents, arguments.file.name)
         write_files(folder, {"mesh.png": picture}, arguments.overwrite)
         print(f"The picture is {folder / 'mesh.png'}.")
     if arguments.case:

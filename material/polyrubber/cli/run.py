@@ -1,6 +1,7 @@
 """`polyrubber run`: solve a case file."""
 
 import argparse
+import gc
 import sys
 import warnings
 from pathlib import Path
@@ -27,6 +28,8 @@ def add_parser(commands: Any) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    if "polyrubber.fem.run" not in sys.modules:
+        _load_for_good()
     parallel = fem_module("parallel")
     from mpi4py import MPI
     from petsc4py import PETSc
@@ -63,6 +66,18 @@ def execute(arguments: argparse.Namespace) -> None:
         _list_warnings(result)
         if not arguments.quiet:
             print(_last_words(result, folder))
+
+
+def _load_for_good() -> None:
+    """The libraries stay until the end. Searching their objects for garbage, again and again, would take 0.3 s."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        fem_module("run")
+    finally:
+        gc.freeze()
+        if collecting:
+            gc.enable()
 
 
 def _list_warnings(result: Result) -> None:

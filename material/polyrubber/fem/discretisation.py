@@ -70,7 +70,7 @@ class Discretisation:
 
     def from_skin(self, values: np.ndarray) -> np.ndarray:
         """Rows by the skin's nodes become rows by this rank's, with zero inside."""
-        return np.concatenate([values, np.zeros_like(values[:1])])[self.nodes]
+        return np.concatenate([values, np.zeros_like(values[:1])]).take(self.nodes, axis=0)
 
     def by_node(self, function: fem.Function) -> np.ndarray:
         """A view of a function of the displacement's space, with one row for each of `nodes`."""

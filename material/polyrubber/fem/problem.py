@@ -156,9 +156,8 @@ class Problem:
         domain, time = self.domain, self._in_segment(time)
         u = domain.by_node(domain.solid.u)[: domain.owned]
         for name, measures in self._nodal_measures.items():
-            row |= components(
-                "displacement", name, domain.total(measures[:, None] * u) / domain.total(measures)
-            )
+            sums = domain.comm.allreduce(np.append(measures @ u, measures.sum()))
+            row |= components("displacement", name, sums[:-1] / sums[-1])
         row |= self._supports.row(time, self.solver.reactions)
         for load in self._loads:
             if isinstance(load, FollowerPressure):

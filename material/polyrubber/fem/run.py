@@ -4,6 +4,8 @@ import resource
 import sys
 import time
 import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -34,6 +36,7 @@ from polyrubber.fem.parallel import on_root
 from polyrubber.fem.problem import Problem
 from polyrubber.fem.sharing import Share, Sharing
 from polyrubber.fem.slices import dealt, gathered, slice_of
+from polyrubber.fem.waiting import COMPILING, showing_waits, ticking, waiting
 from polyrubber.hosts.dolfinx.version import explaining_changes
 
 _COUNTERS = ("newton_iterations", "krylov_iterations", "factorisations", "cut_backs")
@@ -48,6 +51,7 @@ _LEFT_OUT = (
 _SERIAL_SEARCH = (
     "The search for self-contact is serial: every rank does all of it, so more ranks do not speed it up."
 )
+_SET_UP_SECONDS, _PICTURE_SECONDS = 5e-5, 1e-4  # for each node, and each that is drawn
 _UNFINISHED = "Still running, or interrupted. Go on with --resume."
 
 
@@ -70,21 +74,13 @@ def run(
     began, comm = time.perf_counter(), MPI.COMM_WORLD
     if results and not (resume or overwrite):
         on_root(comm, results.require_unused)  # early, to spare the wait; it counts only under the lock
-    try:
-        share, start, earlier = _prepared(case, results, resume, overwrite, quiet)
-        begin = partial(_Run, case, share, results, start, began)
-        job = begin()
-        if earlier and not job.restore(earlier):
-            if comm.rank == 0:
-                warnings.warn(_OUTDATED, stacklevel=2)
-            job, earlier = begin(), None
-        if earlier:
-            job.complete_history()
-        job.begin(resumed=bool(earlier))
-        result, mesh = job.solve(pictures=pictures, quiet=quiet, fields=fields), job.mesh
-    finally:
+    with showing_waits(not quiet and comm.rank == 0), ExitStack() as held:
         if results:
-            results.release()
+            held.callback(results.release)
+        share, start, earlier = _prepared(case, results, resume, overwrite, quiet)
+        with waiting("Setting up", _SET_UP_SECONDS * share.common.node_count / comm.size):
+            job = _begun(partial(_Run, case, share, results, start, began), earlier)
+        result, mesh = job.solve(pictures=pictures, quiet=quiet, fields=fields), job.mesh
     del job
     PETSc.garbage_cleanup(mesh.comm)  # on several ranks, PETSc frees nothing before this
     if not result.summary["converged"]:
@@ -93,6 +89,18 @@ def run(
         kinds = ", ".join(warning["kind"] for warning in result.warnings)
         raise SolveError(f"The run is strict, and has warnings: {kinds}.", result=result)
     return result
+
+
+def _begun(new: Callable[[], "_Run"], earlier: Checkpoint | None) -> "_Run":
+    job = new()
+    if earlier and not job.restore(earlier):
+        if MPI.COMM_WORLD.rank == 0:
+            warnings.warn(_OUTDATED, stacklevel=3)
+        job, earlier = new(), None
+    if earlier:
+        job.complete_history()
+    job.begin(resumed=bool(earlier))
+    return job
 
 
 def _prepared(
@@ -204,12 +212,18 @@ class _Run:
 
     def solve(self, *, pictures: bool, quiet: bool, fields: bool) -> Result:
         start, failure = self._history[-1]["time"], None
-        with tqdm(
+        bar = tqdm(
             total=len(self._case.steps),
             initial=max(start, 0),
             disable=quiet or self._comm.rank > 0,
             bar_format="{percentage:3.0f}% |{bar}| {elapsed}<{remaining}{postfix}",
-        ) as bar:
+        )
+
+        def show(compiling: bool) -> None:
+            doing = COMPILING if compiling else f"iteration {max(len(self._problem.solver.residuals), 1)}"
+            bar.set_postfix_str(f"step {len(self._history)}, {doing}")
+
+        with bar, ticking(show):
             try:
                 for reached in self._problem.steps(start):
                     self._record(reached)
@@ -259,7 +273,8 @@ class _Run:
         if results and pictures:
             places = [each["place"] for each in self._findings.warnings() if each["place"]]
             view = view_of(self._problem.domain, self._fields, places)
-            on_root(self._comm, lambda: self._draw(results.folder, view, failed=bool(failure)))
+            with waiting("Drawing the pictures", 2 + _PICTURE_SECONDS * (len(view.points) if view else 0)):
+                on_root(self._comm, lambda: self._draw(results.folder, view, failed=bool(failure)))
         self._seconds["output"] += time.perf_counter() - began
         done = f"Done, with {count} warning{'s' * (count > 1)}." if count else "Done."
         summary = self._summary(self._statistics(), not failure, failure or done)

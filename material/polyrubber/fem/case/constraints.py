@@ -110,8 +110,9 @@ class Restraints:
         Supports that hold a node in one direction share its force equally, so that the reactions balance.
         """
         shares = forces / self._holders[nodes].clip(min=1)
-        slides, index = self.among_sliding(nodes)
-        shares[slides] = np.einsum("nij,nj->ni", self._sharing[index], forces[slides])
+        if len(self.sliding):
+            slides, index = self.among_sliding(nodes)
+            shares[slides] = np.einsum("nij,nj->ni", self._sharing[index], forces[slides])
         return shares
 
 
@@ -182,8 +183,9 @@ def refuse_free_bodies(case: Case, part: Part) -> None:
     names = [f"move along {axis}" for axis in AXES[: part.dimension]]
     names += [f"turn about {axis}" for axis in (AXES if part.dimension == 3 else "z")]
     possible = [1] if case.formulation == "axisymmetric" else list(range(len(names)))
-    for body in range(bodies.max() + 1):
-        nodes = np.unique(part.cells[bodies == body])
+    members = np.split(np.argsort(bodies, kind="stable"), np.bincount(bodies).cumsum()[:-1])
+    for body, cells in enumerate(members):
+        nodes = np.unique(part.cells[cells]) if len(members) > 1 else np.arange(len(part.points))
         x = part.points[nodes] - part.points[nodes].mean(axis=0)
         motions = rigid_motions(x / np.abs(x).max())[possible]
         resisted = [motions[:, held[nodes]]]

@@ -35,8 +35,11 @@ from polyrubber.fem.mesh.locating import CellPoint, locate_probe
 from polyrubber.fem.mesh.part import Part
 from polyrubber.fem.mesh.reading import read_part
 from polyrubber.fem.tearing.domains import Domains, crack_domains
+from polyrubber.fem.waiting import waiting
 from polyrubber.hosts.dolfinx.checks.findings import Finding
 from polyrubber.hosts.dolfinx.kinematics import formulation_named
+
+_SECONDS_FOR_A_NODE = 2e-6
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,11 @@ class MatchedCase:
 
 def match_to_mesh(case: Case) -> MatchedCase:
     part = read_part(case.mesh_file, case.facets_file, case.merge_nodes)
+    with waiting("Matching the case to the mesh", _SECONDS_FOR_A_NODE * len(part.points)):
+        return _matched(case, part)
+
+
+def _matched(case: Case, part: Part) -> MatchedCase:
     try:
         axisymmetric = formulation_named(case.formulation, part.dimension) == "axisymmetric"
     except InputError as error:

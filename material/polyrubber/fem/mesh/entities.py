@@ -31,7 +31,15 @@ class Entities:
 
 def keys(rows: np.ndarray, limit: int) -> np.ndarray:
     """One value for each set of nodes. They sort as the numbers do, which keeps the file's order of nodes."""
-    ordered, width, bits = np.sort(rows, axis=1), rows.shape[1], limit.bit_length()
+    width, bits = rows.shape[1], limit.bit_length()
+    if width <= 4 and width * bits < 64:  # sorting so short rows one by one would take five times as long
+        columns = [column.astype(np.int64) for column in rows.T]
+        for end in reversed(range(width)):
+            for i in range(end):
+                first, second = columns[i : i + 2]
+                columns[i : i + 2] = np.minimum(first, second), np.maximum(first, second)
+        return np.sum([column << bits * place for place, column in enumerate(columns[::-1])], axis=0)
+    ordered = np.sort(rows, axis=1)
     if width * bits < 64:
         return (ordered.astype(np.int64, copy=False) << bits * np.arange(width)[::-1]).sum(axis=1)
     return np.ascontiguousarray(ordered, dtype=">i4").view(f"V{4 * width}").ravel()

@@ -1,57 +1,69 @@
 """Reading a mesh file of any supported format, and refusing cells that no solve could use."""
 
-from collections.abc import Callable, Iterator
+import importlib
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 
 import basix
 import numpy as np
 
 from polyrubber.errors import InputError, ran_out_of_memory
 from polyrubber.fem.mesh.building import build_part
-from polyrubber.fem.mesh.formats import exodus, geo, gmsh, med, nastran, vtk, xdmf
-from polyrubber.fem.mesh.formats.abaqus import assembling
 from polyrubber.fem.mesh.part import Part
-from polyrubber.fem.mesh.raw import MAX_MESH_BYTES, RawMesh
+from polyrubber.fem.mesh.raw import MAX_MESH_BYTES
 from polyrubber.fem.mesh.touching import report_touching
+from polyrubber.fem.waiting import waiting
 
-_FORMATS: dict[str, tuple[str, Callable[[Path], RawMesh]]] = {
-    "Gmsh": (".msh", gmsh.read),
-    "Abaqus": (".inp", assembling.read),
-    "XDMF": (".xdmf .xmf", xdmf.read),
-    "Gmsh geometry": (".geo", geo.read),
-    "VTK": (".vtu .vtk", vtk.read),
-    "MED": (".med .mmed .rmed", med.read),
-    "Exodus": (".e .exo .ex2 .exii .g .gen", exodus.read),
-    "Nastran": (".bdf .nas .fem .dat .blk", nastran.read),
+# The suffixes, the module that reads them, and about its seconds for a megabyte. Only the one in use is loaded.
+_FORMATS = {
+    "Gmsh": (".msh", "gmsh", 0.04),
+    "Abaqus": (".inp", "abaqus.assembling", 0.12),
+    "XDMF": (".xdmf .xmf", "xdmf", 0.05),
+    "Gmsh geometry": (".geo", "geo", 0.0),
+    "VTK": (".vtu .vtk", "vtk", 0.08),
+    "MED": (".med .mmed .rmed", "med", 0.02),
+    "Exodus": (".e .exo .ex2 .exii .g .gen", "exodus", 0.02),
+    "Nastran": (".bdf .nas .fem .dat .blk", "nastran", 0.35),
 }
-_BATCH = 20_000
+_BATCH = 20_000  # points
+_SECONDS_FOR_A_CORNER = 2.5e-6
 
 
 def read_part(path: Path, facets: Path | None = None, merge_nodes: float | bool = False) -> Part:
     """`facets` is an XDMF file with further tags. `merge_nodes` is a distance, or True to have one chosen."""
     with _blaming("the mesh", path):
-        name, reader = _format_of(path)
+        name = _format_of(path)
+        reader = _reader(name)
         with _reading(path, name):
-            raw = reader(path)
+            raw = reader.read(path)
     if facets:
         with _blaming("the facets", facets):
             if facets.suffix.lower() not in _FORMATS["XDMF"][0].split():
                 raise InputError("facet tags in a second file must be XDMF (.xdmf).")
+            xdmf = _reader("XDMF")
             with _reading(facets, "XDMF"):
                 xdmf.add_tags(raw, facets)
-    with _blaming("the mesh", path):
-        part = build_part(raw, merge_nodes)
-        _refuse_inverted_cells(part)
-    report_touching(part)
+    corners = sum(len(block.nodes) * block.family.corners for block in raw.blocks)
+    with waiting("Checking the mesh", _SECONDS_FOR_A_CORNER * corners):
+        with _blaming("the mesh", path):
+            part = build_part(raw, merge_nodes)
+            del raw
+            _refuse_inverted_cells(part)
+        report_touching(part)
     return part
 
 
-def _format_of(path: Path) -> tuple[str, Callable[[Path], RawMesh]]:
-    for name, (suffixes, reader) in _FORMATS.items():
+def _reader(name: str) -> ModuleType:
+    return importlib.import_module(f"polyrubber.fem.mesh.formats.{_FORMATS[name][1]}")
+
+
+def _format_of(path: Path) -> str:
+    for name, (suffixes, *_) in _FORMATS.items():
         if path.suffix.lower() in suffixes.split():
-            return name, reader
-    first, second, third, *others = (f"{name} ({suffixes})" for name, (suffixes, _) in _FORMATS.items())
+            return name
+    first, second, third, *others = (f"{name} ({suffixes})" for name, (suffixes, *_) in _FORMATS.items())
     raise InputError(f"the formats are {first}, {second} and {third}, as well as {', '.join(others)}.")
 
 
@@ -70,7 +82,11 @@ def _reading(path: Path, name: str) -> Iterator[None]:
     if path.stat().st_size > MAX_MESH_BYTES:
         raise InputError(f"it is larger than the limit of {MAX_MESH_BYTES // 2**30} GB.")
     try:
-        with np.errstate(all="ignore"):  # what is not finite is refused later
+        seconds = _FORMATS[name][2] * path.stat().st_size / 1e6
+        with (
+            waiting(f"Reading {path.name}", seconds),
+            np.errstate(all="ignore"),
+        ):  # what is not finite is refused later
             yield
     except InputError:
         raise
@@ -93,23 +109,24 @@ def _refuse_inverted_cells(part: Part) -> None:
     outward = basix.cell.facet_outward_normals(shape.cell)
     flat = np.empty(len(part.cells), dtype=bool)
     normals = np.empty((len(part.cells), *outward.shape))
-    for start in range(0, len(part.cells), _BATCH):
-        batch = slice(start, start + _BATCH)
-        x = part.points[part.cells[batch]]
-        x = x - x[:, :1]
-        tangents = np.tensordot(gradients, x, (2, 1)).transpose(1, 0, 2, 3)
-        cofactors = _cofactors(tangents)
-        volumes = np.sum(tangents[0] * cofactors[0], axis=-1)[: len(samples)]
-        least = 1e-12 * np.abs(x).max(axis=(1, 2)) ** part.dimension
+    length = _BATCH // len(gradients)
+    for start in range(0, len(part.cells), length):
+        batch = slice(start, start + length)
+        x = part.points.take(part.cells[batch].T, axis=0)
+        x = np.ascontiguousarray((x - x[0]).transpose(2, 0, 1))
+        tangents = np.ascontiguousarray(gradients.swapaxes(0, 1))[:, None] @ x
+        volumes = (tangents[0, :, : len(samples)] * _cofactors(tangents[:, :, : len(samples)], 0)).sum(axis=0)
+        least = 1e-12 * np.abs(x).max(axis=(0, 1)) ** part.dimension
         flat[batch] = (volumes.min(axis=0) <= least) & (volumes.max(axis=0) >= -least)
-        normals[batch] = np.einsum(
-            "fd,dfcx,c->cfx", outward, cofactors[:, len(samples) :], np.sign(volumes[0])
-        )
+        on_facets = tangents[:, :, len(samples) :]
+        turned = sum(along[:, None] * _cofactors(on_facets, row) for row, along in enumerate(outward.T))
+        normals[batch] = (turned * np.sign(volumes[0])).T
     bad = np.flatnonzero(flat)
     if not bad.size:
         # Where two cells meet, their outward normals must be opposed.
-        pairs = normals[part.interior_facets[..., 0], part.interior_facets[..., 1]]
-        bad = np.unique(part.interior_facets[np.sum(pairs[:, 0] * pairs[:, 1], axis=1) > 0, :, 0])
+        rows = normals.reshape(-1, part.dimension)
+        first, second = (rows.take(side, axis=0) for side in (part.interior_facets @ [len(outward), 1]).T)
+        bad = np.unique(part.interior_facets[np.einsum("fi,fi->f", first, second) > 0, :, 0])
     if bad.size:
         raise InputError(
             f"{len(bad)} cells are inverted, flat or folded over a neighbour, the first near "
@@ -117,8 +134,9 @@ def _refuse_inverted_cells(part: Part) -> None:
         )
 
 
-def _cofactors(tangents: np.ndarray) -> np.ndarray:
-    """Of Jacobians whose rows run along the first axis, and whose columns along the last."""
+def _cofactors(tangents: np.ndarray, row: int) -> np.ndarray:
+    """Of one row of Jacobians, whose rows and columns are the first two axes."""
     if len(tangents) == 2:
-        return np.stack([tangents[1, ..., ::-1] * [1, -1], tangents[0, ..., ::-1] * [-1, 1]])
-    return np.stack([np.cross(tangents[row - 2], tangents[row - 1]) for row in range(3)])
+        return np.array([tangents[1, 1], -tangents[1, 0]] if row == 0 else [-tangents[0, 1], tangents[0, 0]])
+    a, b = tangents[row - 2], tangents[row - 1]
+    return np.array([a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)])

@@ -8,7 +8,14 @@ from scipy import sparse
 from polyrubber.fem.discretisation import Discretisation
 from polyrubber.fem.output.columns import Row, column, components
 from polyrubber.fem.output.quadrature import Quadrature
-from polyrubber.fem.output.tensors import COLUMNS, ROWS, log_stretches, principal_values, von_mises
+from polyrubber.fem.output.tensors import (
+    COLUMNS,
+    ROWS,
+    descending,
+    log_stretches,
+    principal_values,
+    von_mises,
+)
 from polyrubber.fem.output.vtu import CELL_TYPES
 from polyrubber.fem.slices import Route, index_in
 from polyrubber.hosts.dolfinx.spaces import linear_fit
@@ -38,7 +45,7 @@ class Fields:
             "von_mises": von_mises(self.stress),
             "lockup_fraction": self.lockup_fraction,
             "strain_energy": self.strain_energy,
-            "principal_stretches": np.exp(np.sort(self.log_stretches)[:, ::-1]),
+            "principal_stretches": np.exp(np.column_stack(descending(*self.log_stretches.T))),
             "principal_stresses": principal_values(self.stress),
             **self.of_memory,
             **self.of_loads,
@@ -90,7 +97,7 @@ class Recovery:
         stress = np.moveaxis(solid.cauchy_stress(), (2, 3), (0, 1))[ROWS, COLUMNS]
         fraction, energy, u = solid.lockup_fraction(), solid.strain_energy(), domain.by_node(solid.u)
         row = {
-            "max_displacement": domain.largest(np.linalg.norm(u, axis=1)),
+            "max_displacement": domain.largest(np.einsum("ni,ni->n", u, u)) ** 0.5,
             "max_von_mises": domain.largest(von_mises(np.moveaxis(stress, 0, -1))),
             "max_lockup_fraction": domain.largest(fraction),
             "max_volume_change": domain.largest(np.abs(solid.points.volume_ratio() - 1)),
@@ -104,7 +111,7 @@ class Recovery:
             "broken_fraction": (0, lost.get("max_broken_fraction")),
         }
         fields = Fields(
-            _spatial(self._route.to_slice(u[self._dofs])),
+            _spatial(self._route.to_slice(u.take(self._dofs, axis=0))),
             nodal[:, :6],
             # Extrapolation must not show a lock-up that the material never met.
             nodal[:, 6].clip(0, row["max_lockup_fraction"]),

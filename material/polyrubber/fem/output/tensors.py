@@ -20,6 +20,11 @@ def principal_values(tensors: np.ndarray) -> np.ndarray:
     return values
 
 
+def descending(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    high, low = np.maximum(a, b), np.minimum(a, b)
+    return np.maximum(high, c), np.maximum(low, np.minimum(high, c)), np.minimum(low, c)
+
+
 def log_stretches(F: np.ndarray) -> np.ndarray:
     """The largest first, along a new first axis."""
     flat = F.reshape(-1, 3, 3)
@@ -43,10 +48,7 @@ def _eigenvalues(tensor: np.ndarray) -> np.ndarray:
     else:
         xx, yy, single, xy = tensor[:4]
         mean, radius = (xx + yy) / 2, np.sqrt(((xx - yy) / 2) ** 2 + xy**2)
-    high, low = mean + radius, mean - radius
-    return np.array(
-        [np.maximum(high, single), np.maximum(low, np.minimum(high, single)), np.minimum(low, single)]
-    )
+    return np.array(descending(mean + radius, mean - radius, single))
 
 
 def _split(tensor: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

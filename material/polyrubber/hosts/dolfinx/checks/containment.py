@@ -60,6 +60,21 @@ class Containment:
         return np.maximum(-reference.min(axis=1), far_side - 1)
 
 
+def pairs_within(tree: KDTree, centres: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `within`, in no order, and quicker for many hits: balls of about one size are searched as a tree."""
+    sizes = np.floor(2 * np.log2(radii.clip(min=1e-300)))
+    balls, points = [np.empty(0, dtype=int)], [np.empty(0, dtype=int)]
+    for size in np.unique(sizes):
+        some = np.flatnonzero(sizes == size)
+        own = KDTree(centres[some], balanced_tree=False)
+        found = own.sparse_distance_matrix(tree, radii[some].max(), output_type="ndarray")
+        ball = some[found["i"]]
+        inside = found["v"] <= radii[ball]
+        balls.append(ball[inside])
+        points.append(found["j"][inside])
+    return np.concatenate(balls), np.concatenate(points)
+
+
 def within(tree: KDTree, centres: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of a ball and a point of the tree inside it."""
     hits = tree.query_ball_point(centres, radii, return_sorted=False)

@@ -56,7 +56,7 @@ class Geometry:
         self._zero = 1e-7 * max(self.comm.allgather(np.abs(self.rest).max(initial=0.0)))
 
     def deformed(self) -> np.ndarray:
-        return self.rest + self.solid.u.x.array.reshape(-1, self.dimension)[self.nodes]
+        return self.rest + self.solid.u.x.array.reshape(-1, self.dimension).take(self.nodes, axis=0)
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """The shape functions: (points, nodes)."""

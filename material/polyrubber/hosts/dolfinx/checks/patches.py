@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
-from polyrubber.hosts.dolfinx.checks.containment import within
+from polyrubber.hosts.dolfinx.checks.containment import pairs_within
 from polyrubber.hosts.dolfinx.checks.geometry import determinant
 
 _ALIKE, OPPOSED = 0.5, -0.5  # cosines between two normals
 _CHUNK = 2000
+_DISC = 1.2
 _FURTHEST = {2: 200, 3: 20}  # radii of a facet; without a limit, a long step would compare all pairs
 
 Pairs = tuple[np.ndarray, np.ndarray]
@@ -52,8 +53,8 @@ class Patches:
 
     def meeting(self, rest: "Patches") -> Pairs:
         """The pairs at which an overlap could begin: close, facing different ways, and with air between them."""
-        first, second = within(self.tree, self.middles, 2.2 * self.radii)
-        turned = _dot(self.normals[first], self.normals[second]) < _ALIKE
+        first, second = pairs_within(self.tree, self.middles, 2.2 * self.radii)
+        turned = _dot(self.normals.take(first, axis=0), self.normals.take(second, axis=0)) < _ALIKE
         first, second = first[turned], second[turned]
         neighbours = np.linalg.norm(rest.middles[second] - rest.middles[first], axis=1) < 4 * np.maximum(
             rest.radii[first], rest.radii[second]
@@ -67,6 +68,8 @@ class Patches:
         low, high = self.points.min(axis=1), self.points.max(axis=1)
         close = ((low[first] <= high[second]) & (low[second] <= high[first])).all(axis=1)
         first, second = first[close], second[close]
+        if not len(first):
+            return first
         edges = np.unique(
             np.sort(np.stack([pieces, np.roll(pieces, 1, axis=1)], axis=2).reshape(-1, 2)), axis=0
         )
@@ -81,15 +84,14 @@ class Patches:
         """The facets whose middle went through a facing one on the straight way from `before`."""
         reach, found = np.linalg.norm(np.ptp(self.middles - before.middles, axis=0)), [np.empty(0, dtype=int)]
         reach = min(reach, _FURTHEST[self.points.shape[2]] * np.median(self.radii))
-        # A disc that fits within each facet, so that no near miss counts.
-        widths = np.linalg.svd(self.points - self.middles[:, None], compute_uv=False)[:, -2] * 1.2
-        widths /= np.sqrt(self.points.shape[1])
         for start in range(0, len(self.points), _CHUNK // 10):
             chunk = slice(start, start + _CHUNK // 10)
-            wall, mover = within(self.tree, self.middles[chunk], reach + widths[chunk])
+            wall, mover = pairs_within(self.tree, self.middles[chunk], reach + _DISC * self.radii[chunk])
             wall += start
-            facing = _dot(before.normals[wall], before.normals[mover]) < OPPOSED
+            facing = _dot(before.normals.take(wall, axis=0), before.normals.take(mover, axis=0)) < OPPOSED
             wall, mover = wall[facing], mover[facing]
+            if not len(wall):
+                continue
             old, new = (each.middles[mover] - each.middles[wall] for each in (before, self))
             ahead, behind = _dot(old, before.normals[wall]), -_dot(new, self.normals[wall])
             # The middle of a hollow facet lies in front of it, and so behind a round one that only touches it.
@@ -97,8 +99,15 @@ class Patches:
             through &= _dot(self.normals[wall], self.normals[mover]) < OPPOSED
             share = (ahead[through] / (ahead + behind)[through])[:, None]
             miss = np.linalg.norm(old[through] + share * (new - old)[through], axis=1)
-            found += [each[through][miss < widths[wall[through]]] for each in (wall, mover)]
+            wall, mover = wall[through], mover[through]
+            hit = miss < self._widths(wall)
+            found += [wall[hit], mover[hit]]
         return np.unique(np.concatenate(found))
+
+    def _widths(self, facets: np.ndarray) -> np.ndarray:
+        """Of a disc that fits within each facet, so that no near miss counts. It is under `_DISC` radii."""
+        spreads = np.linalg.svd(self.points[facets] - self.middles[facets, None], compute_uv=False)
+        return _DISC * spreads[:, -2] / np.sqrt(self.points.shape[1])
 
 
 def flat_pieces(lattice: np.ndarray) -> np.ndarray:

@@ -1,0 +1,79 @@
+"""Telling the user what a long wait is for. A thread does it, since the work itself has no loop to report from."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+
+from tqdm import tqdm
+
+from polyrubber.files import cache_folder
+
+_DELAY, _TERMINAL_INTERVAL, _LOG_INTERVAL = 2.0, 0.5, 10.0
+COMPILING = "compiling forms, which takes 5 to 30 s the first time"
+_shown = ContextVar("shown", default=False)
+
+
+@contextmanager
+def showing_waits(shown: bool = True) -> Iterator[None]:
+    token = _shown.set(shown)
+    try:
+        yield
+    finally:
+        _shown.reset(token)
+
+
+@contextmanager
+def waiting(what: str, seconds: float) -> Iterator[None]:
+    """Shows a line once the work has taken a while. `seconds` is what one core of a workstation would take."""
+    began = time.monotonic()
+    lines: list[tqdm] = []
+
+    def show(compiling: bool) -> None:
+        taken = time.monotonic() - began
+        outlook = f" of about {seconds:.0f} s" if taken < seconds else ", longer than expected"
+        text = f"{what}: {taken:.0f} s{f', {COMPILING}' if compiling else outlook}"
+        if lines:
+            lines[0].set_description_str(text)
+        else:
+            lines.append(stack.enter_context(tqdm(desc=text, bar_format="{desc}", leave=False)))
+
+    with ExitStack() as stack, ticking(show):
+        yield
+
+
+@contextmanager
+def ticking(show: Callable[[bool], None]) -> Iterator[None]:
+    """Calls `show` now and then, with whether forms are being compiled."""
+    if not _shown.get():
+        yield
+        return
+    done = threading.Event()
+    interval = _TERMINAL_INTERVAL if sys.stderr is not None and sys.stderr.isatty() else _LOG_INTERVAL
+
+    def tick() -> None:
+        pause = _DELAY
+        while not done.wait(pause):
+            show(_compiling())
+            pause = interval
+
+    thread = threading.Thread(target=tick, daemon=True)
+    with suppress(RuntimeError):  # no memory for a thread: the work matters more
+        thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        if thread.is_alive():
+            thread.join()
+
+
+def _compiling() -> bool:
+    """FFCx makes a form's source file when it begins, and marks it when it is done."""
+    with suppress(OSError):
+        names = set(os.listdir(cache_folder() / "forms"))
+        return any(name.endswith(".c") and f"{name}.cached" not in names for name in names)
+    return False
