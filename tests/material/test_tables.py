@@ -149,8 +149,8 @@ def test_the_thermal_sum_keeps_no_more_memory_than_the_limit(monkeypatch):
         return kept / 2**20
 
     pr.CrossLink([8, 20, 20, 20]).energy(uniaxial(1.5), "thermal", torsion=20)  # compiling allocates too
-    assert kept_after_a_sweep(500, range(21, 25)) > 2
-    assert kept_after_a_sweep(0.5, range(25, 29)) < 0.75
+    assert kept_after_a_sweep(500, np.linspace(21, 24, 16)) > 2
+    assert kept_after_a_sweep(0.5, np.linspace(21.1, 24.1, 16)) < 0.75
 
 
 def test_a_table_of_the_plain_sum_does_not_pass_for_the_default(builds):

@@ -18,6 +18,7 @@ from polyrubber.kernel.models.orientations import NoAnswer
 from polyrubber.kernel.models.relaxation import relax
 from polyrubber.kernel.models.variant import Variant
 from polyrubber.kernel.response import as_gradients, point_name
+from polyrubber.kernel.runtime.progress import progress_bar
 from polyrubber.kernel.runtime.threads import thread_map
 from polyrubber.kernel.status import EXPLANATIONS, Status
 from polyrubber.network.frozen import Frozen, shadowable
@@ -211,8 +212,12 @@ class CrossLink(Frozen):
                 return energy_at(strains, Accuracy(1e-6, tangent=False, energy_only=True))[0]
             except NoAnswer as failure:
                 raise self._error(failure, tuple(map(int, np.unravel_index(point, F.shape[:-2])))) from None
+            finally:
+                advance(1, 0)
 
-        energies: np.ndarray = np.array(thread_map(one, range(len(status)))).reshape(F.shape[:-2])
+        with progress_bar("Summing over orientations") as advance:
+            advance(0, len(status))
+            energies: np.ndarray = np.array(thread_map(one, range(len(status)))).reshape(F.shape[:-2])
         return energies if energies.ndim else float(energies)
 
     def inspect(

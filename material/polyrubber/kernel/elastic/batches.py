@@ -7,12 +7,14 @@ import numpy as np
 
 from polyrubber.kernel.response import Response
 from polyrubber.kernel.runtime.numba_internals import unsupported
-from polyrubber.kernel.runtime.threads import thread_map
+from polyrubber.kernel.runtime.progress import progress_bar
+from polyrubber.kernel.runtime.threads import thread_count, thread_map
 from polyrubber.kernel.table.evaluator import evaluate_points
 
 _PROCESSOR_CACHE_BYTES = 2**23
 _CHUNK = 4096  # points that a thread takes at a time
 _DIRECT_CHUNK = 2048
+_SLOW_CHUNK = 16  # for each thread, where a point takes milliseconds or more
 _NO_TANGENT = np.empty(0)
 
 
@@ -57,14 +59,20 @@ def _look_up_range(kernel: Callable[..., int], *arguments: Any) -> int:
 
 
 def fill_points(
-    respond: Callable[[np.ndarray], Response], out: Response, tangent: bool, points: np.ndarray
+    respond: Callable[[np.ndarray], Response], out: Response, tangent: bool, points: np.ndarray, cheap: bool
 ) -> None:
     """Fills these flat indices of `out`, a few at a time, which bounds the memory that `respond(indices)` takes."""
-    for start in range(0, len(points), _DIRECT_CHUNK):
-        chunk = points[start : start + _DIRECT_CHUNK]
-        part = respond(chunk)
-        for name in ("energy", "stress", "status", "tangent")[: 3 + bool(tangent)]:
-            values = getattr(part, name)
-            getattr(out, name).reshape(-1, *values.shape[1:])[chunk] = values
-        for name, values in part.state.items():
-            out.state[name].reshape(-1, *values.shape[1:])[chunk] = values
+    if not len(points):
+        return
+    step = _DIRECT_CHUNK if cheap else _SLOW_CHUNK * thread_count()
+    with progress_bar("Summing over orientations") as advance:
+        advance(0, len(points))
+        for start in range(0, len(points), step):
+            chunk = points[start : start + step]
+            part = respond(chunk)
+            for name in ("energy", "stress", "status", "tangent")[: 3 + bool(tangent)]:
+                values = getattr(part, name)
+                getattr(out, name).reshape(-1, *values.shape[1:])[chunk] = values
+            for name, values in part.state.items():
+                out.state[name].reshape(-1, *values.shape[1:])[chunk] = values
+            advance(len(chunk), 0)

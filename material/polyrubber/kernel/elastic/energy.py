@@ -79,7 +79,7 @@ class Elastic:
                 F.reshape(-1, 3, 3)[chunk], lambda strains: self.jets(strains, Accuracy(tangent=tangent))
             )
 
-        fill_points(respond, out, tangent, points)
+        fill_points(respond, out, tangent, points, self.cheap)
 
     def from_jets(
         self, F: np.ndarray, jets: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]

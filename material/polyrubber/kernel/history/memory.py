@@ -131,4 +131,4 @@ class Memory:
                 self.elastic, self.softening, self.groups, self.branches, gradients, state, dt, tangent
             )
 
-        fill_points(respond, out, tangent, points)
+        fill_points(respond, out, tangent, points, self.elastic.cheap)

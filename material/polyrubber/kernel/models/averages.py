@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from polyrubber.kernel.models.base import Accuracy
-from polyrubber.kernel.models.jet import compose, constant, read, reciprocal, write
+from polyrubber.kernel.models.jet import Jet, compose, constant, read, reciprocal, write
 from polyrubber.kernel.models.orientations import OrientedCrossLink, refine
-from polyrubber.kernel.models.rules import DEGREES, rotation_rule
-from polyrubber.kernel.runtime.jit import compiled
+from polyrubber.kernel.models.packs import WIDTH, everywhere, get, lane, spread
+from polyrubber.kernel.models.rules import DEGREES
+from polyrubber.kernel.runtime.jit import compiled, inner
 
 
 def frame_average(
@@ -17,8 +18,10 @@ def frame_average(
     """Over the given rule, or over finer and finer ones until it has converged."""
 
     def mean(degree: str | int) -> np.ndarray:
-        points = rotation_rule(degree, cross_link.fold)
-        return points.mean(cross_link.energies(strains, points.frames, points.spins, accuracy.tangent))
+        (frames, weights, spins), total = cross_link.rule(degree), np.zeros(6)
+        for part, energies in cross_link.chunks(strains, frames, spins, accuracy.tangent):
+            add_mean(energies, weights[part], total)
+        return total
 
     if rule is not None:
         return mean(rule)
@@ -31,7 +34,7 @@ def soft_minimum(
     """The paper's Boltzmann-weighted mean, ⟨W exp(-βW)⟩ / ⟨exp(-βW)⟩."""
 
     def mean(level: int) -> np.ndarray:
-        frames, weights, spins = rotation_rule(DEGREES[level], cross_link.fold)
+        frames, weights, spins = cross_link.rule(DEGREES[level])
         out = np.empty(7)
         _boltzmann_mean(cross_link.energies(strains, frames, spins, accuracy.tangent), weights, beta, out)
         return out
@@ -41,20 +44,59 @@ def soft_minimum(
     return refine(mean, range(len(DEGREES)), accuracy)[0]
 
 
+@inner
+def _pack_weights(weights: np.ndarray, pack: int, out: np.ndarray) -> None:
+    for i in range(WIDTH):
+        out[0, i] = weights[pack * WIDTH + i] if pack * WIDTH + i < len(weights) else 0.0
+
+
+@inner
+def _sum_of_lanes(x: Jet) -> Jet:
+    total = constant(0.0)
+    for i in range(WIDTH):
+        total = total + Jet(
+            lane(x.value, i), lane(x.d1, i), lane(x.d2, i), lane(x.d11, i), lane(x.d12, i), lane(x.d22, i)
+        )
+    return total
+
+
+@compiled
+def add_mean(jets: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    """Of `jets` [pack of frames, spin], with a weight for each frame."""
+    total, weight = constant(spread(0.0)), np.empty((1, WIDTH))
+    for pack in range(len(jets)):
+        _pack_weights(weights, pack, weight)
+        ring = constant(spread(0.0))
+        for j in range(jets.shape[1]):
+            ring = ring + read(jets[pack, j])
+        total = total + ring * get(weight, 0)
+    write(out, read(out) + _sum_of_lanes(total) * (1 / jets.shape[1]))
+
+
+@compiled
+def lowest_jet(jets: np.ndarray, out: np.ndarray) -> None:
+    """Of `jets` [pack of frames, spin]."""
+    out[0] = math.inf
+    for pack in range(len(jets)):
+        for j in range(jets.shape[1]):
+            if not everywhere(get(jets[pack, j], 0) > out[0]):
+                for i in range(WIDTH):
+                    if jets[pack, j, 0, i] < out[0]:
+                        write(out, read(jets[pack, j, :, i]))
+
+
 @compiled
 def _boltzmann_mean(energies: np.ndarray, weights: np.ndarray, beta: float, out: np.ndarray) -> None:
-    frames, spins = energies.shape[:2]
-    lowest = read(energies[0, 0])
-    for i in range(frames):
+    lowest_jet(energies, out)
+    lowest, spins, shares = read(out), energies.shape[1], np.empty((1, WIDTH))
+    partitions = moments = constant(spread(0.0))
+    for pack in range(len(energies)):
+        _pack_weights(weights, pack, shares)
         for j in range(spins):
-            if energies[i, j, 0] < lowest.value:
-                lowest = read(energies[i, j])
-    partition, moment = constant(0.0), constant(0.0)
-    for i in range(frames):
-        for j in range(spins):
-            excess = read(energies[i, j]) - lowest
-            weight = weights[i] / spins * math.exp(-beta * excess.value)
+            excess = read(energies[pack, j]) - lowest
+            weight = get(shares, 0) * (1 / spins) * math.exp(-beta * excess.value)
             factor = compose(excess, weight, -beta * weight, beta * beta * weight)
-            partition, moment = partition + factor, moment + factor * excess
-    write(out, lowest + moment * reciprocal(partition))
+            partitions, moments = partitions + factor, moments + factor * excess
+    partition = _sum_of_lanes(partitions)
+    write(out, lowest + _sum_of_lanes(moments) * reciprocal(partition))
     out[6] = math.log(partition.value) - beta * lowest.value

@@ -15,6 +15,7 @@ from polyrubber.kernel.models.free_rotation import FreeCrossLink
 from polyrubber.kernel.models.orientations import NoAnswer, OrientedCrossLink
 from polyrubber.kernel.models.thermal import thermal_energy
 from polyrubber.kernel.models.variant import Variant
+from polyrubber.kernel.runtime.progress import evenly, progress_bar
 from polyrubber.kernel.runtime.threads import thread_map
 from polyrubber.kernel.status import Status
 from polyrubber.network.links import CrossLinkGeometry
@@ -88,8 +89,12 @@ class CrossLinkSum(Model):
                     )
             except NoAnswer as failure:
                 status[point] = failure.status
+            advance(1, 0)
 
-        thread_map(fill, np.flatnonzero(status == 0).tolist())
+        with progress_bar("Summing over orientations") as advance:
+            points = np.flatnonzero(status == 0).tolist()
+            advance(0, len(points))
+            thread_map(fill, evenly(points))
         return jets, status
 
     def _free_lockup(self) -> float:

@@ -1,7 +1,7 @@
 """Numbers that carry their exact first and second derivatives along, in NumPy and in Numba alike.
 
 The two variables are coordinates in the plane of isochoric logarithmic stretches, along the rows of PLANE.
-In an array, a jet is a last axis of six.
+In an array, a jet is a last axis of six; or the last but one, if its entries are packs.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload, register_jitable
 
-from polyrubber.kernel.runtime.numba_internals import known_options
+from polyrubber.kernel.models.packs import INLINED, get, put
 
 PLANE = np.array([[2, -1, -1], [0, math.sqrt(3), -math.sqrt(3)]]) / math.sqrt(6)
 
@@ -61,9 +61,6 @@ def _multiply(a: Jet, b: Jet) -> Jet:
     )
 
 
-_NUMBA: Any = {"fastmath": {"contract"}, "error_model": "numpy", **known_options(forceinline=True)}
-
-
 def _teach_numba(
     operation: Any, with_jet: Callable[..., Jet], with_number: Callable[..., Jet] | None
 ) -> None:
@@ -73,7 +70,7 @@ def _teach_numba(
     def choose(a: Any, b: Any) -> Any:
         return (with_jet if is_jet(b) else with_number) if is_jet(a) else None
 
-    overload(operation, jit_options=_NUMBA, strict=False)(choose)
+    overload(operation, jit_options=INLINED, strict=False)(choose)
 
 
 _teach_numba(operator.add, _add, None)
@@ -81,7 +78,7 @@ _teach_numba(operator.sub, _subtract, None)
 _teach_numba(operator.mul, _multiply, _scale)
 
 
-@register_jitable(**_NUMBA)
+@register_jitable(**INLINED)
 def compose(x: Jet, f: Any, slope: Any, curvature: Any) -> Jet:
     """f(x), given f and its two derivatives at x.value."""
     return Jet(
@@ -94,31 +91,33 @@ def compose(x: Jet, f: Any, slope: Any, curvature: Any) -> Jet:
     )
 
 
-@register_jitable(**_NUMBA)
+@register_jitable(**INLINED)
 def constant(value: Any) -> Jet:
-    return Jet(value, 0.0, 0.0, 0.0, 0.0, 0.0)
+    zero = 0.0 * value
+    return Jet(value, zero, zero, zero, zero, zero)
 
 
-@register_jitable(**_NUMBA)
+@register_jitable(**INLINED)
 def reciprocal(x: Jet) -> Jet:
     inverse = 1 / x.value
     return compose(x, inverse, -inverse * inverse, 2 * inverse * inverse * inverse)
 
 
-@register_jitable(**_NUMBA)
+@register_jitable(**INLINED)
 def log(x: Jet) -> Jet:
     inverse = 1 / x.value
-    return compose(x, np.log(x.value), inverse, -inverse * inverse)
+    return compose(x, math.log(x.value), inverse, -inverse * inverse)
 
 
-@register_jitable(**_NUMBA)
+@register_jitable(**INLINED)
 def read(row: np.ndarray) -> Jet:
-    return Jet(row[0], row[1], row[2], row[3], row[4], row[5])
+    return Jet(get(row, 0), get(row, 1), get(row, 2), get(row, 3), get(row, 4), get(row, 5))
 
 
-@register_jitable(**_NUMBA)
+@register_jitable(**INLINED)
 def write(row: np.ndarray, x: Jet) -> None:
-    row[0], row[1], row[2], row[3], row[4], row[5] = x
+    for i in range(6):
+        put(row, i, x[i])
 
 
 def from_array(jets: np.ndarray) -> Jet:

@@ -1,10 +1,14 @@
-"""One cross-link in one orientation: its energy as jets, with the junction placed in any of three ways."""
+"""One cross-link in one orientation: its energy as jets, with the junction placed in any of three ways.
+
+With a further axis of packs on the arrays that differ between orientations, it is eight at a time.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from polyrubber.kernel.models.jet import compose, constant, log, read, reciprocal, write
+from polyrubber.kernel.models.packs import everywhere, get
 from polyrubber.kernel.models.piecewise import Piecewise, four_derivatives, join, law_table, two_derivatives
 from polyrubber.kernel.runtime.jit import compiled, inner
 from polyrubber.kernel.status import Status
@@ -32,12 +36,12 @@ def springs_of(cross_link: CrossLinkGeometry) -> Springs:
 @inner
 def affine_energy(springs: Springs, squares: np.ndarray, arms: np.ndarray, out: np.ndarray) -> int:
     """For a junction that moves with the material: `arms` (k, 3) are the chains at rest, `squares` is λ²."""
-    total = constant(0.0)
+    total = constant(0 * get(arms[0], 0))
     for i in range(len(arms)):
-        square = constant(0.0)
-        for a in range(3):
-            square = square + read(squares[a]) * (springs.scales[i] * arms[i, a] * arms[i, a])
-        if not square.value < springs.laws.ends[springs.law[i]]:
+        x, y, z, scale = get(arms[i], 0), get(arms[i], 1), get(arms[i], 2), springs.scales[i]
+        square = read(squares[0]) * (scale * x * x) + read(squares[1]) * (scale * y * y)
+        square = square + read(squares[2]) * (scale * z * z)
+        if not everywhere(square.value < springs.laws.ends[springs.law[i]]):
             return LOCKED
         d0, d1, d2 = two_derivatives(springs.laws, springs.law[i], square.value)
         total = total + compose(square, d0, d1, d2) * springs.segments[i]
@@ -61,7 +65,7 @@ def junction_energy(
     gets that motion right to first order, which is enough for the chains' energy, and two to second order.
     """
     y = (read(junction[0]), read(junction[1]), read(junction[2]))
-    zero = constant(0.0)
+    zero = constant(0 * y[0].value)
     for step in range(steps + 1):
         energy, fx, fy, fz = zero, zero, zero, zero
         xx, yy, zz, xy, xz, yz = zero, zero, zero, zero, zero, zero
@@ -69,7 +73,7 @@ def junction_energy(
             rx, ry, rz = read(ends[i, 0]) - y[0], read(ends[i, 1]) - y[1], read(ends[i, 2]) - y[2]
             scale, n = springs.scales[i], springs.segments[i]
             square = (rx * rx + ry * ry + rz * rz) * scale
-            if not square.value < springs.laws.ends[springs.law[i]]:
+            if not everywhere(square.value < springs.laws.ends[springs.law[i]]):
                 return LOCKED
             d0, d1, d2, d3, d4 = four_derivatives(springs.laws, springs.law[i], square.value)
             energy = energy + compose(square, d0, d1, d2) * n

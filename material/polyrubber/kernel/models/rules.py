@@ -4,6 +4,9 @@ A rule is every product `frames[i] @ spins[j]`: a frame turns the cross-link's z
 rule, and a spin turns it about that axis. Half-turns about the principal axes change no energy, so only a quarter
 of the sphere is kept. That quarter holds all six orders of the axes, which makes a sum exactly symmetric in the
 stretches. An odd order is a mirror image, and inversion changes no energy either.
+
+If a plane of symmetry holds the cross-link's z axis, the mean over spins is the same at opposite points of the
+sphere. A `mirrored` rule keeps one of each such pair of orbits.
 """
 
 import itertools
@@ -20,6 +23,8 @@ from polyrubber.network.links import CrossLinkGeometry
 LEBEDEV_DEGREES = (*range(3, 32, 2), *range(35, 132, 6))
 # The ladder on which a sum is refined. It leaves out Lebedev's rules with negative weights.
 DEGREES = (7, 11, 17, 23, 29, 35, 47, 59, 77, 95, 131, 170, 220, 290)
+#: The frames of a rule are those of its orbits with the axes in each of these orders in turn.
+ORDERS = tuple(itertools.permutations(range(3)))
 # Bažant and Oh, ZAMM 66 (1986) 37, the 2 x 37 rule: a direction of each orbit, and the weight of one point.
 _BAZANT_OH = (
     ((1, 0, 0), 6, 0.0107238857303),
@@ -42,10 +47,6 @@ class Rule(NamedTuple):
     def rotations(self) -> np.ndarray:
         return (self.frames[:, None] @ self.spins).reshape(-1, 3, 3)
 
-    def mean(self, jets: np.ndarray) -> np.ndarray:
-        """Of jets [frame, spin]."""
-        return np.einsum("i,ijk->k", self.weights, jets) / jets.shape[1]
-
 
 def check_rule(rule: object) -> str | int:
     if isinstance(rule, str):
@@ -56,12 +57,12 @@ def check_rule(rule: object) -> str | int:
 
 
 @memoized
-def rotation_rule(degree: str | int, fold: int = 1, spin_multiple: int = 1) -> Rule:
+def rotation_rule(degree: str | int, fold: int = 1, spin_multiple: int = 1, mirrored: bool = False) -> Rule:
     """Exact to `degree` for a function that repeats `fold` times per turn about z; or the paper's rule."""
     if isinstance(degree, str):
-        return Rule(*_frames(degree), spins_about_z(2 * np.pi * np.arange(16) / 16))
+        return Rule(*_frames(degree, False), spins_about_z(2 * np.pi * np.arange(16) / 16))
     count = spin_multiple * math.ceil((degree // fold + 1) / spin_multiple)
-    return Rule(*_frames(degree), spins_about_z(2 * np.pi * np.arange(count) / (count * fold)))
+    return Rule(*_frames(degree, mirrored), spins_about_z(2 * np.pi * np.arange(count) / (count * fold)))
 
 
 def spins_about_z(angles: np.ndarray) -> np.ndarray:
@@ -84,7 +85,7 @@ def sphere_rule(degree: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @memoized
-def _frames(degree: str | int) -> tuple[np.ndarray, np.ndarray]:
+def _frames(degree: str | int, mirrored: bool) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(degree, str):
         axes = np.array([direction for direction, _, _ in _BAZANT_OH], dtype=float)
         weights = np.array([count * weight for _, count, weight in _BAZANT_OH])
@@ -92,8 +93,12 @@ def _frames(degree: str | int) -> tuple[np.ndarray, np.ndarray]:
         axes, weights = _lebedev_orbits(degree)
     else:
         axes, weights = _cube_face(degree)
+    if mirrored:
+        keys = np.sort(np.abs(axes), axis=1).round(9)
+        _, first, orbit = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        axes, weights = axes[first], np.bincount(orbit.ravel(), weights)
     frames = _frames_onto(axes)
-    ordered = np.concatenate([frames[:, order] for order in itertools.permutations(range(3))])
+    ordered = np.concatenate([frames[:, order] for order in ORDERS])
     return np.ascontiguousarray(ordered), np.tile(weights / (6 * weights.sum()), 6)
 
 
@@ -123,18 +128,29 @@ def _frames_onto(axes: np.ndarray) -> np.ndarray:
     return spins_about_z(np.arctan2(y, x)) @ polar
 
 
-def symmetric_pose(cross_link: CrossLinkGeometry) -> tuple[np.ndarray, int]:
-    """A rotation that puts the cross-link's axis of highest symmetry on z, and the order of that axis."""
+def symmetric_pose(cross_link: CrossLinkGeometry) -> tuple[np.ndarray, int, bool]:
+    """A rotation that puts the cross-link's axis of highest symmetry on z, the order of that axis, and whether
+    a plane of symmetry holds it. Inversion counts as a symmetry, so that plane may be a half-turn across z."""
     sites = cross_link.sites
     pairs = (sites[:, None] + sites).reshape(-1, 3)
     axes = np.vstack([np.linalg.eigh(cross_link.moment)[1].T, pairs, (pairs[:, None] + sites).reshape(-1, 3)])
     axes = axes[np.linalg.norm(axes, axis=1) > 1e-6]
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)
     alike = cross_link.members[:, None] == cross_link.members
-    for fold in (10, 8, 6, 5, 4, 3, 2):
+
+    def symmetric(axes: np.ndarray, fold: int) -> np.ndarray:
         turned = sites @ rotations_by(axes * (2 * np.pi / fold)).transpose(0, 2, 1)
         for image in (turned, -turned):
             lands = (np.abs(image[:, :, None] - sites).max(axis=3) < 1e-11) & alike
-            if (found := np.flatnonzero(lands.any(axis=2).all(axis=1))).size:
-                return _frames_onto(axes[found[:1]])[0].T, fold
-    return np.eye(3), 1
+            if (found := lands.any(axis=2).all(axis=1)).any():
+                break
+        return axes[found]
+
+    for fold in (10, 8, 6, 5, 4, 3, 2):
+        if len(found := symmetric(axes, fold)):
+            normals = np.cross(found[0], axes)
+            normals = normals[np.linalg.norm(normals, axis=1) > 1e-6]
+            across = np.vstack([normals, np.cross(found[0], normals)])
+            across /= np.linalg.norm(across, axis=1, keepdims=True)
+            return _frames_onto(found[:1])[0].T, fold, len(symmetric(across, 2)) > 0
+    return np.eye(3), 1, False

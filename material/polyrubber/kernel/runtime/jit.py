@@ -11,7 +11,13 @@ import numba
 
 from polyrubber.cache import disk_limit, trim
 from polyrubber.errors import InputError
-from polyrubber.kernel.runtime.numba_internals import CompilerError, attach_quick_cache, known_options
+from polyrubber.kernel.runtime.numba_internals import (
+    CompilerError,
+    attach_quick_cache,
+    known_options,
+    on_compiling,
+)
+from polyrubber.kernel.runtime.progress import progress_bar
 
 #: Of code compiled from other versions of the source, in each folder. Switching back to one then compiles nothing.
 _STALE_BYTES = 16 * 2**20
@@ -26,6 +32,9 @@ SOURCE_DIGEST = source_digest(Path(__file__).parents[2])
 # Contraction into fused multiply-adds is the only licence taken: NaN and infinity keep their meaning.
 _OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _LEAN = known_options(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, _nrt=False)
+
+
+on_compiling("polyrubber.", lambda: progress_bar("Compiling", "once, and usually in under 20 s"))
 
 
 def compiled(function: Callable[..., Any]) -> Any:

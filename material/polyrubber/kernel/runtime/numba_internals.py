@@ -3,7 +3,7 @@
 
 import importlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any
 
 import numba
@@ -55,6 +55,22 @@ def known_options(**options: Any) -> dict[str, Any]:
     """Those that this Numba has. Each must be only a saving."""
     known = _internal("cpu", "CPUTargetOptions")
     return {name: value for name, value in options.items() if hasattr(known, name)}
+
+
+def on_compiling(prefix: str, context: Callable[[], AbstractContextManager[Any]]) -> None:
+    """Functions of modules whose names start with `prefix` are compiled within `context()`."""
+    stacks: list[ExitStack] = []  # Numba compiles under one lock, so its events nest
+
+    def on_start(self: object, event: Any) -> None:
+        stacks.append(ExitStack())
+        with suppress(AttributeError, KeyError, TypeError):
+            if event.data["dispatcher"].py_func.__module__.startswith(prefix):
+                stacks[-1].enter_context(context())
+
+    with suppress(Exception):
+        methods = {"on_start": on_start, "on_end": lambda self, event: stacks.pop().close()}
+        listener = type("Announcer", (_internal("event", "Listener"),), methods)
+        _internal("event", "register")("numba:compile", listener())
 
 
 def attach_quick_cache(dispatcher: Any, function: Callable[..., Any]) -> bool:

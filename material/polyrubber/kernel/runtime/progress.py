@@ -1,23 +1,117 @@
-"""A progress bar for work that turns out to be long."""
+"""A progress bar for work that turns out to be long.
 
+There is one at a time: work within other work, or within anyone's open tqdm bar, shows none. Under MPI, only the
+first rank does. A thread draws it, so that its clock runs through a long step, and short work never imports tqdm.
+"""
+
+import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+#: `advance(done, planned)` adds to both counts. A negative `planned` lowers an estimate.
+Advance = Callable[[float, float], None]
+#: Seconds before a bar shows, and between redraws.
+ON_A_TERMINAL, IN_A_LOG = (1.0, 0.1), (10.0, 10.0)
+# Set by Open MPI, by PMIx, by MPICH, Intel MPI and Slurm, by MVAPICH, and by Cray's launcher.
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PALS_RANKID")
+#: Work that has outrun its plan is taken to have this share of itself still to go.
+_OVERRUN = 0.25
+_OPEN = threading.Lock()
+
+
+def _release_after_fork() -> None:
+    global _OPEN
+    _OPEN = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_release_after_fork)
+
+
+def evenly(items: Sequence[_Item]) -> list[_Item]:
+    """From the last on, in an order that fills their range evenly, so that the time so far foretells the rest."""
+    return [items[-1 - i] for i in sorted(range(len(items)), key=lambda i: f"{i:032b}"[::-1])]
+
+
+class Progress:
+    """`share` never falls: when more work is planned, what is left of the bar is spread over it."""
+
+    def __init__(self) -> None:
+        self.share = self._done = self._left = 0.0
+        self._lock = threading.Lock()
+        self._start = self._latest = time.monotonic()
+        self._first: tuple[float, float] | None = None
+
+    def advance(self, done: float, planned: float) -> None:
+        with self._lock:
+            self._left = max(self._left + planned, 0)
+            if done:
+                self._done += done
+                if done > self._left:
+                    self._left = done + _OVERRUN * self._done
+                self.share += (1 - self.share) * done / self._left
+                self._left -= done
+                self._latest = time.monotonic()
+                self._first = self._first or (self._latest, done)
+
+    def seconds_left(self) -> float | None:
+        with self._lock:
+            if self._first is None:
+                return None
+            # The first step may have waited for the compiler, so it counts only while there is no other.
+            start, before = self._first if self._done > self._first[1] else (self._start, 0)
+            return self._left * (self._latest - start) / (self._done - before)
+
+    def elapsed(self) -> float:
+        return time.monotonic() - self._start
 
 
 @contextmanager
-def progress_bar(title: str, unit: str = "points") -> Iterator[Callable[[int, int], None]]:
-    """Yields `advance(done, planned)`, which adds to both counts. The bar shows after a second."""
-    try:
-        from tqdm import tqdm
-    except ImportError:  # the material needs only NumPy, SciPy and Numba
+def progress_bar(title: str | None, usual: str = "") -> Iterator[Advance]:
+    """Shows on standard error, after a second on a terminal.
+
+    `usual` says how long the work takes, until there is an estimate.
+    With no `title`, nothing shows, of this work or of any within it.
+    """
+    if not (lock := _OPEN).acquire(blocking=False):
         yield lambda done, planned: None
         return
-    interval = 0.1 if sys.stderr is not None and sys.stderr.isatty() else 10
-    with tqdm(desc=title, total=0, unit=f" {unit}", delay=1, mininterval=interval, leave=False) as bar:
+    progress, finished, thread = Progress(), threading.Event(), None
+    try:
+        if title and sys.stderr is not None and all(os.environ.get(name, "0") == "0" for name in _RANKS):
+            with suppress(RuntimeError):  # the system allows no further thread
+                drawing = threading.Thread(target=_draw, args=(title, usual, progress, finished), daemon=True)
+                drawing.start()
+                thread = drawing
+        yield progress.advance
+    finally:
+        finished.set()
+        lock.release()
+        if thread:
+            thread.join()
 
-        def advance(done: int, planned: int) -> None:
-            bar.total += planned
-            bar.update(done)
 
-        yield advance
+def _draw(title: str, usual: str, progress: Progress, finished: threading.Event) -> None:
+    # The material needs only NumPy, SciPy and Numba. A closed stream must not stop the work either.
+    with suppress(ImportError, OSError, ValueError, AttributeError):
+        delay, interval = ON_A_TERMINAL if sys.stderr.isatty() else IN_A_LOG
+        if finished.wait(delay):
+            return
+        from tqdm import tqdm
+
+        with tqdm(desc=title, total=1, delay=1e-9, mininterval=0, miniters=0, leave=False) as bar:
+            while not (bar.disable or bar.pos or finished.is_set()):  # `pos` counts the other bars
+                left, clock = progress.seconds_left(), tqdm.format_interval(progress.elapsed())
+                if left is None:
+                    bar.bar_format = f"{{desc}}: {clock}" + f" ({usual})" * bool(usual)
+                else:
+                    ahead = tqdm.format_interval(left + 0.999)
+                    bar.bar_format = f"{{desc}}: {{percentage:3.0f}}% |{{bar}}| {clock}<{ahead}"
+                bar.n = min(progress.share, 0.99)
+                bar.update(0)
+                finished.wait(interval)

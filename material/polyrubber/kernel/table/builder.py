@@ -23,6 +23,8 @@ from polyrubber.kernel.table.table import Table
 
 _MAX_ROUNDS = 30
 _MAX_CELLS = 12_000  # for each term, since cells that serve any mix of two are finer than one mix needs
+#: For the progress bar: tables end with about this power of a round's error times that round's points.
+_GROWTH = 0.4
 
 
 def build_tables(plan: Plan) -> list[Table]:
@@ -46,8 +48,8 @@ def build_tables(plan: Plan) -> list[Table]:
 
 
 def _refined(plan: Plan, region: StretchRegion, sampler: Sampler) -> list[Table]:
-    def terms_at(states: np.ndarray) -> list[Equations]:
-        samples = sampler(states, region)
+    def terms_at(states: np.ndarray, later: float) -> list[Equations]:
+        samples = sampler(states, region, later)
         terms = [Equations(plan, breaks, samples, plan.modulus)]
         if plan.tube:
             terms.append(Equations(plan, breaks, Samples(samples.strains, plan.tube(samples.strains)), 1.0))
@@ -58,15 +60,17 @@ def _refined(plan: Plan, region: StretchRegion, sampler: Sampler) -> list[Table]
         return np.array([term.errors(spline) for term, spline in zip(terms, splines, strict=True)])
 
     breaks = _first_breaks(plan, region)
-    found_wrong = np.empty((0, 3))
+    found_wrong, checks = np.empty((0, 3)), 2000 if plan.cheap else 200
+    final = 5.0 * checks  # how many points the last round will have, as far as is known
     for attempt in range(_MAX_ROUNDS):
         states = np.vstack([grid_states(plan.chart, region, *map(_thirds, breaks)), found_wrong])
-        terms = terms_at(states)
+        terms = terms_at(states, max(final - len(states), 0) + 2 * checks)
         splines = [fit(term, *breaks) for term in terms]
         errors = 1.5 * errors_of(terms)  # they are larger between the points than at them
+        final = min(4 * _MAX_CELLS, len(states) * max(1, errors.max()) ** _GROWTH)
         if (errors < 1).all():
-            states = random_states(region, 2000 if plan.cheap else 200, seed=attempt)
-            terms = terms_at(states)
+            states = random_states(region, checks, seed=attempt)
+            terms = terms_at(states, checks)
             errors = errors_of(terms)
             if (errors < 1).all():
                 error = float((errors * plan.tolerance(states)).max())

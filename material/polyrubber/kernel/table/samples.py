@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polyrubber.kernel.runtime.progress import Advance, evenly
 from polyrubber.kernel.table.chart import Chart, StretchRegion
 
 Sums = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -61,17 +62,21 @@ def random_states(region: StretchRegion, count: int, seed: int) -> np.ndarray:
 class Sampler:
     """Keeps every result, so that refining a table asks only for new points."""
 
-    def __init__(self, direct: Sums, batch: int, advance: Callable[[int, int], None]) -> None:
+    def __init__(self, direct: Sums, batch: int, advance: Advance) -> None:
         self._direct, self._batch, self._advance = direct, batch, advance
         self._known: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+        self._planned = 0.0
 
-    def __call__(self, strains: np.ndarray, region: StretchRegion) -> Samples:
+    def __call__(self, strains: np.ndarray, region: StretchRegion, later: float) -> Samples:
+        """`later` estimates how many more points will be asked for."""
         keys = [state.tobytes() for state in strains.round(11)]
-        # Mild states come first, so that little work is spent beyond a failure.
         stretches = region.stretch_of(strains)
         new = [i for i in np.argsort(stretches) if keys[i] not in self._known]
-        self._advance(0, len(new))
-        for start in range(0, len(new), self._batch):
+        planned = len(new) + later
+        self._advance(0, planned - self._planned)
+        self._planned = planned
+        # A batch is of like states, which need like accuracy. The hardest come first, so a failure shows early.
+        for start in evenly(range(0, len(new), self._batch)):
             batch = new[start : start + self._batch]
             jets, status = self._direct(strains[batch])
             if status.any():
@@ -80,4 +85,5 @@ class Sampler:
                 zip((keys[i] for i in batch), zip(strains[batch], jets, strict=True), strict=True)
             )
             self._advance(len(batch), 0)
+            self._planned -= len(batch)
         return Samples(*map(np.array, zip(*(self._known[key] for key in keys), strict=True)))

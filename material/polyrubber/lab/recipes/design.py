@@ -158,7 +158,7 @@ def _search(
     No precursor is added once the error is below `enough`.
     """
     best, rivals = _Blend(math.inf, {}), []
-    with progress_bar("Trying blends", "blends") as advance:
+    with progress_bar("Trying blends") as advance:
         for size in range(1, min(len(shelf), _MOST_IN_A_BLEND) + 1):
             if best.error < enough:
                 break

@@ -79,7 +79,7 @@ def fit_series(
     members = _members(networks, bool(keep_rows))
     ranges = _ranges(members, shared)
     prepared = [_prepared(member) for member in members]
-    with progress_bar("Fitting the series", "fits") as advance:
+    with progress_bar("Fitting the series") as advance:
         advance(0, 2 * (len(members) + 1))
         plain, scaled = (_calibrated(prepared, shared, ranges, known, advance) for known in (False, True))
     cautions = (text for member in members for text in material_of(*member.recipe(shared | plain.values))[1])
