@@ -1,10 +1,11 @@
 """What writing the results costs: its share of the punctured sheet, and how it grows with the number of steps."""
 
 import argparse
-import os
-import statistics
+import json
+import subprocess
+import sys
 import tempfile
-import tomllib
+import time
 from pathlib import Path
 from typing import Any
 
@@ -27,15 +28,26 @@ def solved(case: dict[str, Any]) -> tuple[dict[str, float], int]:
 
 
 def share() -> None:
-    os.chdir(ROOT / "fem_examples")
-    case = tomllib.loads(Path("punctured_sheet.toml").read_text())
-    solved(case)  # fills the caches
-    for fields in ("steps", 5):
-        runs = [solved(case | {"output": {"fields": fields}})[0] for _ in range(3)]
-        output, total = (statistics.median(each[key] for each in runs) for key in ("output", "total"))
-        print(
-            f"fields = {fields!r}: output {output:.2f} s of {total:.2f} s, {output / total:.1%}", flush=True
-        )
+    """Of the whole command, and of the part of it that follows the loading of Python's libraries."""
+    text = (ROOT / "fem_examples" / "punctured_sheet.toml").read_text().replace('"../', f'"{ROOT}/')
+    with tempfile.TemporaryDirectory() as folder:
+        case, out = Path(folder, "case.toml"), Path(folder, "out")
+
+        def timed() -> tuple[float, float, float]:
+            words = ["run", str(case), "--out", str(out), "--overwrite", "--quiet", "--no-pictures"]
+            began = time.perf_counter()
+            subprocess.run([sys.executable, "-m", "polyrubber", *words], check=True)
+            seconds = json.loads((out / "summary.json").read_text())["seconds"]
+            return seconds["output"], time.perf_counter() - began, seconds["total"]
+
+        for fields in (1, 5):
+            case.write_text(f"{text}\n[output]\nfields = {fields}\n")
+            output, whole, run = min((timed() for _ in range(3)), key=lambda each: each[1])
+            print(
+                f"fields = {fields}: output {output:.2f} s, {output / whole:.1%} of the command's {whole:.1f} s, "
+                f"{output / run:.1%} of the {run:.1f} s after start-up",
+                flush=True,
+            )
 
 
 def steps() -> None:

@@ -56,7 +56,7 @@ def test_each_stage_of_a_run_has_a_line(tmp_path, capsys, linger):
         "Setting up",
         "Drawing the pictures",
     ]
-    assert "step 1, iteration" in shown and "of about 2 s" in shown
+    assert "step 1, iteration" in shown and "of about 3 s" in shown
 
     assert main(["mesh", str(tmp_path / "block.inp"), "--no-pictures"]) == 0
     assert "Checking the mesh" in capsys.readouterr().err

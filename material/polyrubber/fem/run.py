@@ -78,8 +78,7 @@ def run(
         if results:
             held.callback(results.release)
         share, start, earlier = _prepared(case, results, resume, overwrite, quiet)
-        with waiting("Setting up", _SET_UP_SECONDS * share.common.node_count / comm.size):
-            job = _begun(partial(_Run, case, share, results, start, began), earlier)
+        job = _begun(partial(_Run, case, share, results, start, began), share, earlier)
         result, mesh = job.solve(pictures=pictures, quiet=quiet, fields=fields), job.mesh
     del job
     PETSc.garbage_cleanup(mesh.comm)  # on several ranks, PETSc frees nothing before this
@@ -91,15 +90,17 @@ def run(
     return result
 
 
-def _begun(new: Callable[[], "_Run"], earlier: Checkpoint | None) -> "_Run":
-    job = new()
-    if earlier and not job.restore(earlier):
-        if MPI.COMM_WORLD.rank == 0:
-            warnings.warn(_OUTDATED, stacklevel=3)
-        job, earlier = new(), None
+def _begun(new: Callable[[], "_Run"], share: Share, earlier: Checkpoint | None) -> "_Run":
+    with waiting("Setting up", 1 + _SET_UP_SECONDS * len(share.points)):
+        job = new()
+        if earlier and not job.restore(earlier):
+            if MPI.COMM_WORLD.rank == 0:
+                warnings.warn(_OUTDATED, stacklevel=3)
+            job, earlier = new(), None
     if earlier:
         job.complete_history()
-    job.begin(resumed=bool(earlier))
+    with waiting("Setting up", _SET_UP_SECONDS * len(share.points) / 5):
+        job.begin(resumed=bool(earlier))
     return job
 
 
@@ -205,7 +206,9 @@ class _Run:
                 comm, lambda rank: None if whole is None else whole[slice_of(count, rank, comm.size)]
             )
 
-        rows = completed(self._history, again._problem, again._read, stored)
+        seconds = self._earlier_statistics.get("seconds", {}).get("total", 0.0) / 2
+        with waiting("Working out new columns for the stored steps", seconds):
+            rows = completed(self._history, again._problem, again._read, stored)
         if rows is None and self._comm.rank == 0:
             warnings.warn(_LEFT_OUT.format(", ".join(missing)), stacklevel=2)
         self._history = rows or self._history

@@ -1,5 +1,6 @@
 """Telling the user what a long wait is for. A thread does it, since the work itself has no loop to report from."""
 
+import math
 import os
 import sys
 import threading
@@ -13,29 +14,32 @@ from tqdm import tqdm
 from polyrubber.files import cache_folder
 
 _DELAY, _TERMINAL_INTERVAL, _LOG_INTERVAL = 2.0, 0.5, 10.0
-COMPILING = "compiling forms, which takes 5 to 30 s the first time"
-_shown = ContextVar("shown", default=False)
+COMPILING = "compiling forms, a few seconds for each new one"
+_shown_from: ContextVar[float | None] = ContextVar("shown_from", default=None)
 
 
 @contextmanager
 def showing_waits(shown: bool = True) -> Iterator[None]:
-    token = _shown.set(shown)
+    """The delay counts from here, so that a row of short waits is not silent either."""
+    token = _shown_from.set(time.monotonic() + _DELAY if shown else None)
     try:
         yield
     finally:
-        _shown.reset(token)
+        _shown_from.reset(token)
 
 
 @contextmanager
 def waiting(what: str, seconds: float) -> Iterator[None]:
-    """Shows a line once the work has taken a while. `seconds` is what one core of a workstation would take."""
+    """Shows a line once the work has taken a while. `seconds` is about what one core takes, or 0 if not known."""
     began = time.monotonic()
     lines: list[tqdm] = []
 
     def show(compiling: bool) -> None:
         taken = time.monotonic() - began
-        outlook = f" of about {seconds:.0f} s" if taken < seconds else ", longer than expected"
-        text = f"{what}: {taken:.0f} s{f', {COMPILING}' if compiling else outlook}"
+        outlook = (
+            f" of about {math.ceil(seconds)} s" if taken < 1.5 * seconds + 1 else ", longer than expected"
+        )
+        text = f"{what}: {taken:.0f} s{f', {COMPILING}' if compiling else outlook * bool(seconds)}"
         if lines:
             lines[0].set_description_str(text)
         else:
@@ -48,14 +52,14 @@ def waiting(what: str, seconds: float) -> Iterator[None]:
 @contextmanager
 def ticking(show: Callable[[bool], None]) -> Iterator[None]:
     """Calls `show` now and then, with whether forms are being compiled."""
-    if not _shown.get():
+    if (start := _shown_from.get()) is None:
         yield
         return
     done = threading.Event()
     interval = _TERMINAL_INTERVAL if sys.stderr is not None and sys.stderr.isatty() else _LOG_INTERVAL
 
     def tick() -> None:
-        pause = _DELAY
+        pause = max(start - time.monotonic(), _DELAY / 4)
         while not done.wait(pause):
             show(_compiling())
             pause = interval
