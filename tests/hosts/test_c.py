@@ -1,5 +1,6 @@
 """The exported C, called from C under the sanitizers and from C++."""
 
+import ctypes
 import subprocess
 from types import SimpleNamespace
 
@@ -113,3 +114,45 @@ def test_two_optimised_materials_link_into_cpp_and_keep_no_state(tmp_path):
     F = states(material())
     assert error(call(tmp_path / "caller", F).stress, material().evaluate(F).stress) < 1e-12
     assert not writable_symbols(tmp_path / "rubber.o")
+
+
+@pytest.mark.parametrize(
+    "flags", ["-O2", "-O3 -march=native", "-O2 -DPOLYRUBBER_NO_DISPATCH", "-O2 -DPOLYRUBBER_PLAIN"]
+)
+def test_a_batch_with_awkward_points_at_every_place_is_its_single_points(tmp_path, flags):
+    rubber = material("tube").replace(volumetric="simo-taylor")
+    export({"rubber": rubber}, "c", tmp_path)
+    build(tmp_path, "gcc", *flags.split(), *STRICT, "-shared", "-fPIC", "rubber.c", "-lm", "-o", "rubber.so")
+    library, rng = ctypes.CDLL(tmp_path / "rubber.so"), np.random.default_rng(1)
+
+    def batch(F):
+        out = [np.full((len(F), size), 7.0) for size in (1, 9, 81)] + [np.full(len(F), 9, np.intc)]
+        bad = library.rubber_evaluate_batch(ctypes.c_size_t(len(F)), *(a.ctypes for a in (F, *out)))
+        assert bad == np.count_nonzero(out[3])
+        return out
+
+    rim = rubber.elastic.table.max_stretch
+    singular = np.array([[0.1, 0.2, 0.3], [0.4, 0.5, 0.6], [0.7, 0.8, 0.9]])
+    awkward = [
+        np.full((3, 3), np.nan),
+        np.diag([1, np.inf, 1]),
+        INVERTED,
+        LOCKED,
+        singular,
+        1e-50 * np.eye(3),
+    ]
+    awkward += [1e11 * uniaxial(2), np.eye(3), uniaxial(1 + 1e-7), uniaxial(rim), uniaxial(1.001 * rim)]
+    F = (np.eye(3) + rng.uniform(-0.2, 0.2, (1499, 3, 3))) * rng.uniform(1, 2, (1499, 1, 3)) / 1.4
+    F[:1496:17] = np.repeat(awkward, 8, axis=0)
+    *ours, status = batch(F)
+    *singles, expected = map(np.concatenate, zip(*(batch(one[None]) for one in F), strict=True))
+    assert np.array_equal(status, expected) and set(status) == {0, 1, 2, 3, 4}
+    fine = status == 0
+    table = rubber.evaluate(F[fine])
+    for values, single, python in zip(
+        ours, singles, (table.energy, table.stress, table.tangent), strict=True
+    ):
+        assert np.isnan(values[~fine]).all()
+        assert error(values[fine], single[fine]) < 1e-12
+        assert error(values[fine], python) < 1e-11
+    assert ours[0][:1496:17][64:72] == pytest.approx(singles[0][:1496:17][64:72], rel=1e-9, abs=0)

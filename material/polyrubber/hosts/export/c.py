@@ -15,7 +15,7 @@ from polyrubber.hosts.export.memory import (
     softening,
 )
 from polyrubber.kernel.table.evaluator import LARGEST, SMALL_EXCESS
-from polyrubber.kernel.table.spline import clamped
+from polyrubber.kernel.table.spline import DEGREE, ORDER, taylor
 from polyrubber.kernel.table.table import Table
 
 _ISOCHORIC = (
@@ -47,6 +47,7 @@ def c_files(materials: list[NamedMaterial]) -> Sources:
             u_cells=max(len(each.u_breaks) for each in tables) - 1,
             v_cells=max(len(each.v_breaks) for each in tables) - 1,
             largest=LARGEST,
+            formulas=template("formulas.c", real="double", bits="uint64_t", s="", static="static"),
             functions=defined,
             small_excess=SMALL_EXCESS,
             fields="\n    }, {\n".join(textwrap.indent(_fields(each), " " * 8) for each in tables),
@@ -58,7 +59,9 @@ def _functions(named: NamedMaterial) -> tuple[str, str]:
     """The entry points, for the header and for the source."""
     material, name, prefix = named.material, named.symbol, named.symbol.upper()
     if not material.has_memory:
-        return template("evaluate.h", name=name), template("evaluate.c", name=name)
+        formulas = template("formulas.c", real="lanes", bits="lane_bits", s="_lanes", static="INLINED WIDE")
+        lanes = template("lanes.c", formulas=formulas)
+        return template("evaluate.h", name=name), template("evaluate.c", name=name, lanes=lanes)
     starts = {variable.upper(): part.start for variable, part in material.state_layout.slices.items()}
     layout = (
         f"    {prefix}_{key} = {value}"
@@ -91,11 +94,19 @@ def _fields(table: Table) -> str:
         "unlocked": unlocked,
         "u_cells": len(table.u_breaks) - 1,
         "v_cells": len(table.v_breaks) - 1,
-        "u_knots": clamped(table.u_breaks),
-        "v_knots": clamped(table.v_breaks),
+        "u_breaks": table.u_breaks,
+        "v_breaks": table.v_breaks,
+        "u_weights": _weights(table.u_breaks),
+        "v_weights": _weights(table.v_breaks),
         "spline": table.coefficients,
     }
     return "\n".join(f".{name} = {_initializer(np.asarray(value))}," for name, value in fields.items())
+
+
+def _weights(breaks: np.ndarray) -> np.ndarray:
+    """[cell, power, n]: the spline whose coefficients step from 0 to 1 at the cell's nth."""
+    steps = taylor(breaks, np.tri(len(breaks) + DEGREE - 1))
+    return np.array([terms[:, cell : cell + ORDER] for cell, terms in enumerate(steps)])
 
 
 def _initializer(array: np.ndarray) -> str:

@@ -12,17 +12,15 @@ static int evaluate(const struct table *t, const double *F, double *energy, doub
     struct jet w = isochoric_energy(t, k.I1, k.I2);
     double U[3];
     volumetric_energy(t, k.J, U);
-    double mean = U[1] - 2.0 / 3 * (k.I1 * w.f1 + 2 * k.I2 * w.f2);
+    double mean = fill_stress(&k, &w, U[1], stress);
     if (energy)
         *energy = U[0] + (k.I1 < 3 + small_excess ? energy_at_tiny_strain(&k, &w) : w.f);
-    if (stress)
-        for (int p = 0; p < 9; p++)
-            stress[p] = w.f1 * k.a[p] + w.f2 * k.b[p] + mean * k.G[p];
     if (tangent)
         fill_tangent(&k, &w, mean, U[2], tangent);
     return POLYRUBBER_OK;
 }
 
+${lanes}
 static const struct table *material(void);
 
 int ${name}_evaluate(const double *F, double *energy, double *stress, double *tangent)
@@ -33,10 +31,15 @@ int ${name}_evaluate(const double *F, double *energy, double *stress, double *ta
 size_t ${name}_evaluate_batch(size_t count, const double *F,
     double *energy, double *stress, double *tangent, int *status)
 {
-    size_t bad = 0;
+    size_t bad = 0, ready = 0; /* the points before `ready` have their outputs */
     for (size_t n = 0; n < count; n++) {
-        int code = evaluate(material(), F + 9 * n, energy ? energy + n : NULL,
-                            stress ? stress + 9 * n : NULL, tangent ? tangent + 81 * n : NULL);
+        double *W = energy ? energy + n : NULL, *P = stress ? stress + 9 * n : NULL;
+        double *A = tangent ? tangent + 81 * n : NULL;
+#ifdef LANES
+        if (n % BLOCK == 0 && count - n >= BLOCK && HAS_LANES && evaluate_block(material(), F + 9 * n, W, P, A))
+            ready = n + BLOCK;
+#endif
+        int code = n < ready ? POLYRUBBER_OK : evaluate(material(), F + 9 * n, W, P, A);
         if (status)
             status[n] = code;
         bad += code != POLYRUBBER_OK;

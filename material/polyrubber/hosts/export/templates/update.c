@@ -212,10 +212,8 @@ static int step(const struct table *t, const double *F, double dt, double *state
         status = add_surviving_chains(t + 1, &k, &w, state + SCISSION);
     double U[3];
     volumetric_energy(t, k.J, U);
-    double mean = U[1] - 2.0 / 3 * (k.I1 * w.f1 + 2 * k.I2 * w.f2);
+    double mean = fill_stress(&k, &w, U[1], stress);
     *energy = U[0] + w.f;
-    for (int p = 0; p < 9; p++)
-        stress[p] = w.f1 * k.a[p] + w.f2 * k.b[p] + mean * k.G[p];
     if (tangent)
         fill_tangent(&k, &w, mean, U[2], tangent);
     for (int n = 0; branches[n].modulus > 0 && status == POLYRUBBER_OK; n++) {
