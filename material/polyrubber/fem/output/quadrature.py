@@ -4,7 +4,7 @@ import basix
 import numpy as np
 
 from polyrubber.fem.discretisation import Discretisation
-from polyrubber.hosts.dolfinx.checks.geometry import determinant, jacobians
+from polyrubber.hosts.dolfinx.checks.geometry import jacobian_determinants, jacobians
 
 
 class Quadrature:
@@ -21,12 +21,9 @@ class Quadrature:
         self.positions = self.values @ self._x
         axisymmetric = solid.formulation == "axisymmetric"
         depth = 2 * np.pi * self.positions[..., 0] if axisymmetric else float(solid.weight)
-        self.volumes = weights * np.abs(determinant(self._jacobians())) * depth
+        self.volumes = weights * np.abs(jacobian_determinants(self._derivatives, self._x)) * depth
         """The share of the body that each point stands for: (cells, points)."""
-
-    def _jacobians(self) -> np.ndarray:
-        return jacobians(self._derivatives, self._x)
 
     def gradients(self) -> np.ndarray:
         """Of the shape functions: (cells, points, directions, nodes)."""
-        return np.linalg.inv(self._jacobians()) @ self._derivatives
+        return np.linalg.inv(jacobians(self._derivatives, self._x)) @ self._derivatives

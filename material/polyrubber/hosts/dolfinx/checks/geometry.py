@@ -47,7 +47,7 @@ class Geometry:
         self.rest = space.tabulate_dof_coordinates()[:, : self.dimension][self.nodes]
         """(cells, nodes, dimension)"""
         points, weights = basix.make_quadrature(self.cell_type, 4)
-        determinants = determinant(jacobians(self.gradients(points), self.rest))
+        determinants = jacobian_determinants(self.gradients(points), self.rest)
         self.signed_sizes = determinants @ weights
         """Negative for a cell that is numbered the other way round."""
         radii = self.rest[..., 0] @ self.values(points).T if self.axisymmetric else 1.0
@@ -102,6 +102,12 @@ def jacobians(gradients: np.ndarray, x: np.ndarray) -> np.ndarray:
     flat = (x - x[:, :1]).transpose(1, 0, 2).reshape(nodes, len(x) * dimension)
     product = gradients.reshape(-1, nodes) @ flat
     return product.reshape(points, dimension, len(x), dimension).transpose(2, 0, 1, 3)
+
+
+def jacobian_determinants(gradients: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """As (cells, points). A thousand cells at a time, since the matrices take nine times the memory."""
+    pieces = np.array_split(x, 1 + len(x) // 1000)
+    return np.concatenate([determinant(jacobians(gradients, piece)) for piece in pieces])
 
 
 def determinant(a: np.ndarray) -> np.ndarray:
