@@ -1,6 +1,10 @@
 """`polyrubber fit`: calibrate a material on measured curves."""
 
 import argparse
+import atexit
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from zlib import crc32
@@ -119,6 +123,23 @@ def execute(arguments: argparse.Namespace) -> None:
         name: value for name in ("mullins", "viscous", "scission") if (value := getattr(arguments, name))
     }
 
+    with _rare_collections():
+        _fit(arguments, fixed, bounds, bulk, options)
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Imports and a fit leave little garbage, and looking for it would take a tenth of a short fit."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # nor is there need to look at the end
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+def _fit(arguments: argparse.Namespace, fixed: Any, bounds: Any, bulk: Any, options: dict[str, Any]) -> None:
     from polyrubber.lab import fit
     from polyrubber.lab.fitting.result import BEGINNINGS
     from polyrubber.lab.writing.receipts import check_replaces_nothing, write_results

@@ -7,10 +7,12 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from polyrubber.errors import InputError, SolveError
 from polyrubber.files import cache_folder
+from polyrubber.kernel.runtime.progress import progress_bar
 
 __all__: list[str] = []
 
@@ -28,6 +30,7 @@ _HOT_FILES = (
     *("add_sm_*.f", "*ident*.f", "?sort*.f", "op.f", "insert*.c", "mastruct.c", "spooles.c"),
     *("near*.f", "attach*.f", "gencontelem_*.f", "springforc_*.f", "springstiff_*.f"),
 )
+_HOT_COST, _FILE_COST = 5, 5000
 
 
 def build_ccx(report: Callable[[str], None]) -> Path:
@@ -43,7 +46,8 @@ def build_ccx(report: Callable[[str], None]) -> Path:
         log = solver.with_name("build.log")
         log.write_bytes(b"")
         report("Fetching the source package calculix-ccx.")
-        source = _fetch_source(work, log)
+        with progress_bar("Fetching", "usually in under a minute"):
+            source = _fetch_source(work, log)
         report(f"Compiling {source.parent.name}. This takes a minute or two, once.")
         partial = solver.with_name(f"ccx.{os.getpid()}.partial")
         shutil.copy(_compile(source, log), partial)
@@ -106,13 +110,38 @@ def _fetch_source(work: Path, log: Path) -> Path:
 def _compile(source: Path, log: Path) -> Path:
     hot = sorted({f"{path.stem}.o" for pattern in _HOT_FILES for path in source.glob(pattern)})
     program = source.parent.name
-    for level, targets in (("-O2", hot), ("-O0", [program])):
-        flags = [f"CFLAGS={level} {_C_FLAGS}", f"FFLAGS={level} {_FORTRAN_FLAGS}", "LDFLAGS=-ldl"]
-        if not _succeeds(["make", f"-j{len(os.sched_getaffinity(0))}", *flags, *targets], source, log):
-            raise SolveError(f"CalculiX did not compile. The compiler's messages are in {log}.")
+    # A file's work is about its length, and several times that when it is optimised.
+    work = {
+        path.with_suffix(".o"): path.stat().st_size * (_HOT_COST if f"{path.stem}.o" in hot else 1)
+        + _FILE_COST
+        for path in source.glob("*.[cf]")
+    }
+    with progress_bar("Compiling CalculiX") as advance:
+        advance(0, sum(work.values()))
+
+        def watch() -> None:
+            advance(sum(work.pop(path) for path in list(work) if path.exists()), 0)
+
+        for level, targets in (("-O2", hot), ("-O0", [program])):
+            flags = [f"CFLAGS={level} {_C_FLAGS}", f"FFLAGS={level} {_FORTRAN_FLAGS}", "LDFLAGS=-ldl"]
+            if not _succeeds(
+                ["make", f"-j{len(os.sched_getaffinity(0))}", *flags, *targets], source, log, watch
+            ):
+                raise SolveError(f"CalculiX did not compile. The compiler's messages are in {log}.")
     return source / program
 
 
-def _succeeds(command: list[str], folder: Path, log: Path) -> bool:
-    with log.open("ab") as output:
-        return subprocess.run(command, cwd=folder, stdout=output, stderr=output).returncode == 0
+def _succeeds(command: list[str], folder: Path, log: Path, watch: Callable[[], None] = lambda: None) -> bool:
+    """`watch` is called twice a second."""
+    with (
+        log.open("ab") as output,
+        subprocess.Popen(command, cwd=folder, stdout=output, stderr=output) as process,
+    ):
+        try:
+            while process.poll() is None:
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(0.5)
+                watch()
+        finally:
+            process.kill()  # after Ctrl-C; it does nothing to one that has ended
+    return process.returncode == 0

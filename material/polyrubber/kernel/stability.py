@@ -10,6 +10,7 @@ from polyrubber.errors import InputError, number
 from polyrubber.kernel.curves.modes import POWERS, mode_gradients
 from polyrubber.kernel.models.jet import PLANE
 from polyrubber.kernel.response import Response
+from polyrubber.kernel.runtime.progress import progress_bar
 
 _START = 1e-4
 
@@ -36,10 +37,13 @@ def stability_along_tests(
         raise InputError(f"max_stretch must be 1.01 or more, not {max_stretch!r}.")
     strains = np.append(_START, np.linspace(0, math.log(max_stretch), points + 1)[1:])
     found = {}
-    for mode in POWERS:
-        found[f"{mode}-tension"] = _scan(evaluate, mode, strains)
-        # Equibiaxial compression is uniaxial tension, and so on: the largest stretch is the same throughout.
-        found[f"{mode}-compression"] = _scan(evaluate, mode, strains / min(POWERS[mode]))
+    with progress_bar("Checking stability") as advance:
+        advance(0, 2 * len(POWERS))
+        for mode in POWERS:
+            # Equibiaxial compression is uniaxial tension, and so on: the largest stretch is the same throughout.
+            for sense, scale in (("tension", 1), ("compression", min(POWERS[mode]))):
+                found[f"{mode}-{sense}"] = _scan(evaluate, mode, strains / scale)
+                advance(1, 0)
     # Simple shear is pure shear with turned axes, and neither property depends on the axes.
     drucker, ellipticity, end = (None if x is None else x - 1 / x for x in found["pure-shear-tension"])
     found["simple-shear"] = Stability(drucker, ellipticity, end or 0.0)

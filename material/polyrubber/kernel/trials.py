@@ -67,7 +67,7 @@ def rough_response(network: Network, nodes: np.ndarray, load_sharing: bool) -> t
 def rough_species(network: Network, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each species: d/ℓ of its tautest chain, and its share of φ' at `nodes`. No chain is Gaussian."""
     (law,) = network.composition.chains.laws
-    sampled, tautness, slopes = law.sampled(-5, 18, 0.02)[1], [], []
+    secant, tautness, slopes = law.rough_secant(), [], []
     for kind in range(len(network.composition.fractions)):
         terms = ChainTerms(network, [kind])
         squares, weights = terms.by_law[law]
@@ -78,9 +78,7 @@ def rough_species(network: Network, nodes: np.ndarray) -> tuple[np.ndarray, np.n
         shares = np.bincount(lower, stiffness * (lower + 1 - rung), len(_LADDER))
         shares += np.bincount(lower + 1, stiffness * (rung - lower), len(_LADDER))
         extension = np.sqrt(np.outer(terms.reach * np.exp(-_LADDER[shares > 0]), nodes))
-        slopes.append(
-            shares[shares > 0] @ np.interp(extension, sampled.extension, sampled.force / sampled.extension)
-        )
+        slopes.append(shares[shares > 0] @ np.interp(extension, *secant))
         tautness.append(terms.reach**0.5)
     return np.array(tautness), np.array(slopes)
 

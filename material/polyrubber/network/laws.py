@@ -5,6 +5,7 @@ With x = r/ℓ the extension over the contour length and η the force, extensibl
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -96,6 +97,18 @@ class ChainLaw:
             p = p - (guess.force - force) / guess.force_rate
         return self.at(p)
 
+    def rough_extension(self, force: np.ndarray) -> np.ndarray:
+        """Many times quicker than `at_force`, for an error of about 1e-16 over the force."""
+        if self.name != "kuhn-grun":
+            return self.at_force(force).extension
+        return 1 / np.tanh(force) - 1 / force + self.compliance * force
+
+    def rough_secant(self) -> tuple[np.ndarray, np.ndarray]:
+        """Extensions that are close enough to interpolate between, and the force over each."""
+        rigid = _rigid_samples(self.name, -5, 18, 0.02)[1]
+        extension = rigid.extension + self.compliance * rigid.force
+        return extension, rigid.force / extension
+
     def sampled(self, start: float, stop: float, step: float) -> tuple[np.ndarray, ForceExtension]:
         """p at even steps in ln p, and the curve there. It is quick, for fits that try many link stiffnesses."""
         p, rigid = _rigid_samples(self.name, start, stop, step)
@@ -121,6 +134,12 @@ class ChainLaw:
         """The root of ⟨r²⟩ under the density r² exp(-n ψ), by the trapezoidal rule in ln p."""
         if self.linear:
             return math.sqrt(segments * (1 + 3 * self.compliance))
-        p, curve = self.sampled(-23, 20, 0.1)
-        density = curve.extension**2 * np.exp(-segments * curve.energy) * curve.extension_rate * p
-        return segments * math.sqrt(density @ curve.extension**2 / density.sum())
+        squares, energy, rate, p = _length_samples(self)
+        density = squares * np.exp(-segments * energy) * rate * p
+        return segments * math.sqrt(density @ squares / density.sum())
+
+
+@lru_cache(maxsize=4)  # a fit asks for each of its chains, and for several networks in a row
+def _length_samples(law: ChainLaw) -> tuple[np.ndarray, ...]:
+    p, curve = law.sampled(-23, 20, 0.1)
+    return curve.extension**2, curve.energy, curve.extension_rate, p

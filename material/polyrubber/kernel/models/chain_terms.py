@@ -1,9 +1,12 @@
 """The closed-form network as one scalar function: φ(s) = Σ c n ψ(s d²/ℓ²) over every chain of every cross-link."""
 
+import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import numpy as np
 
+from polyrubber.cache import memoized
 from polyrubber.errors import InputError
 from polyrubber.kernel.models.piecewise import (
     Piecewise,
@@ -14,6 +17,7 @@ from polyrubber.kernel.models.piecewise import (
     two_derivatives,
 )
 from polyrubber.kernel.runtime.jit import compiled
+from polyrubber.kernel.runtime.progress import progress_bar
 from polyrubber.network.laws import ChainLaw
 from polyrubber.network.network import Network
 from polyrubber.network.sites import symmetries
@@ -46,14 +50,21 @@ class ChainTerms:
         # Few bins are used, so each is cleared when it is first met.
         moments, used = np.empty((len(chains.laws), _BINS, 5)), np.zeros((len(chains.laws), _BINS), bool)
         reach, kinds = np.zeros(len(chains.laws)), np.array(range(count) if members is None else members)
-        for share, sites in _distinct_sites(network):
-            columns = (chains.rest, chains.stiffness, chains.segments, chains.contour, chains.law_index)
-            _gather(sites, share, kinds, network.composition.fractions, *columns, moments, used, reach)
+        columns = (chains.rest, chains.stiffness, chains.segments, chains.contour, chains.law_index)
+        many = count ** max(network.functionality) > MAX_TERMS / 100
+        with (
+            progress_bar("Going through the cross-links", "usually in under 10 s") if many else nullcontext()
+        ):
+            for share, sites in _distinct_sites(network):
+                _gather(sites, share, kinds, network.composition.fractions, *columns, moments, used, reach)
         self.linear, self.reach = 0.0, 0.0
         self.by_law: dict[ChainLaw, tuple[np.ndarray, np.ndarray]] = {}
-        for index in np.unique(chains.law_index[kinds]):
-            law, (points, weights) = chains.laws[index], _two_point_rules(moments[index, used[index]])
-            self.by_law[law] = points.clip(0, reach[index]), weights
+        for index in sorted(set(chains.law_index[kinds].tolist())):
+            law, (points, weights) = (
+                chains.laws[index],
+                _two_point_rules(moments[index], used[index], reach[index]),
+            )
+            self.by_law[law] = points, weights
             if law.linear:
                 self.linear += 1.5 / (1 + 3 * law.compliance) * float(points @ weights)
             else:
@@ -66,9 +77,7 @@ class ChainTerms:
         """φ' to about 1e-4, with its linear part."""
         slope = np.full(len(squares), self.linear)
         for law, (points, weights) in self.nonlinear.items():
-            sampled = law.sampled(-5, 18, 0.02)[1]
-            extension = np.outer(np.sqrt(points), np.sqrt(squares))
-            stiffness = np.interp(extension, sampled.extension, sampled.force / sampled.extension)
+            stiffness = np.interp(np.sqrt(points)[:, None] * np.sqrt(squares), *law.rough_secant())
             slope += (weights * points / 2) @ stiffness
         return slope
 
@@ -89,14 +98,18 @@ class ChainTerms:
 
 def _distinct_sites(network: Network) -> list[tuple[float, np.ndarray]]:
     """Each site that no symmetry maps onto an earlier one, moved to the front, with its weight."""
-    found = []
-    for k, share in network.functionality.items():
-        sites = network.composition.sites[k]
-        firsts, copies = np.unique(symmetries(sites).min(axis=0), return_counts=True)
-        found += [
-            (share * n, np.roll(sites, -first, axis=0)) for first, n in zip(firsts, copies, strict=True)
-        ]
-    return found
+    return [
+        (share * copies, sites)
+        for k, share in network.functionality.items()
+        for copies, sites in zip(*_orbits(network.composition.sites[k].tobytes()), strict=True)
+    ]
+
+
+@memoized
+def _orbits(coordinates: bytes) -> tuple[np.ndarray, np.ndarray]:
+    sites = np.frombuffer(coordinates).reshape(-1, 3)
+    firsts, copies = np.unique(symmetries(sites).min(axis=0), return_counts=True)
+    return copies, np.array([np.roll(sites, -first, axis=0) for first in firsts])
 
 
 def most_species(network: Network) -> int:
@@ -160,19 +173,29 @@ def _gather(
                 term *= offset
 
 
-def _two_point_rules(bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each bin as the two points that keep its four moments, or as one where its terms coincide."""
-    origin, mass = bins[:, 0], bins[:, 1]
-    mean, second, third = bins[:, 2:].T / mass
-    variance = second - mean**2
-    spread = variance > (1e-8 * origin) ** 2 + 1e-10 * second
-    safe = np.where(spread, variance, 1)
-    skew = (third - 3 * mean * second + 2 * mean**3) / (2 * safe)
-    half = np.sqrt(skew**2 + safe)
-    upper = np.where(spread, (half - skew) / (2 * half), 0)
-    centre = origin + mean
-    points = np.append(centre + spread * (skew - half), (centre + skew + half)[spread])
-    return points, np.append(mass * (1 - upper), (mass * upper)[spread])
+@compiled
+def _two_point_rules(bins: np.ndarray, used: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each bin in use as the two points that keep its four moments, or as one where its terms coincide."""
+    size = 0
+    for place in range(len(used)):
+        size += used[place]
+    points, weights = np.empty(2 * size), np.empty(2 * size)
+    lower, count = 0, size
+    for place in range(len(used)):
+        if not used[place]:
+            continue
+        origin, mass = bins[place, 0], bins[place, 1]
+        mean, second, third = bins[place, 2] / mass, bins[place, 3] / mass, bins[place, 4] / mass
+        variance, point = second - mean * mean, origin + mean
+        if variance > 1e-16 * origin * origin + 1e-10 * second:
+            skew = (third - 3 * mean * second + 2 * mean * mean * mean) / (2 * variance)
+            half = math.sqrt(skew * skew + variance)
+            upper = (half - skew) / (2 * half)
+            points[count], weights[count] = min(max(point + skew + half, 0.0), reach), mass * upper
+            point, mass, count = point + (skew - half), mass * (1 - upper), count + 1
+        points[lower], weights[lower] = min(max(point, 0.0), reach), mass
+        lower += 1
+    return points[:count], weights[:count]
 
 
 @compiled

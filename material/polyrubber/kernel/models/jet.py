@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload, register_jitable
 
-from polyrubber.kernel.models.packs import INLINED, get, put
+from polyrubber.kernel.models.packs import INLINED, get, ln, put
 
 PLANE = np.array([[2, -1, -1], [0, math.sqrt(3), -math.sqrt(3)]]) / math.sqrt(6)
 
@@ -106,7 +106,7 @@ def reciprocal(x: Jet) -> Jet:
 @register_jitable(**INLINED)
 def log(x: Jet) -> Jet:
     inverse = 1 / x.value
-    return compose(x, math.log(x.value), inverse, -inverse * inverse)
+    return compose(x, ln(x.value), inverse, -inverse * inverse)
 
 
 @register_jitable(**INLINED)

@@ -16,6 +16,7 @@ from polyrubber.network.network import Network
 
 #: A sum over terms is smooth in ln y, so each unit of it needs only this many.
 _NODES = np.cos(np.pi * (np.arange(16) + 0.5) / 16)
+_ROUGH_FORCES = np.exp(np.arange(-5, 18, 0.02))
 _STEP = 0.1  # in ln t, between knots
 
 
@@ -43,8 +44,10 @@ class SharedLoad:
 
     def rough_slope(self, squares: np.ndarray) -> np.ndarray:
         """φ' to about 1e-4."""
-        multiplier = np.exp(np.arange(-5, 18, 0.02)) / self._tautest
-        stretch = self.stretch(multiplier)[0]
+        multiplier = _ROUGH_FORCES / self._tautest
+        terms = self._terms.items()
+        stretch = sum((g / y) @ law.rough_extension(y[:, None] * multiplier) for law, (y, g) in terms)
+        stretch /= self.stiffness
         return np.interp(np.sqrt(squares), stretch, self.stiffness * multiplier / (2 * stretch))
 
     def table(self) -> Piecewise:
@@ -77,6 +80,8 @@ def chain_function(
 def _condensed(squares: np.ndarray, stiffness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """y and c n y². Where terms are many, they are spread over Chebyshev nodes in ln y."""
     logarithm = np.log(squares) / 2
+    if len(squares) <= len(_NODES):
+        return np.exp(logarithm), stiffness
     places, shares = [], []
     for unit in np.unique(np.floor(logarithm)):
         own = np.floor(logarithm) == unit

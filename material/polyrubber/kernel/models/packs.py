@@ -67,6 +67,10 @@ def everywhere(condition: Any) -> bool:
     return bool(condition)
 
 
+def ln(x: Any) -> Any:
+    return np.log(x)
+
+
 def spread(number: float) -> Any:
     """The pack that has this number in every lane."""
     return np.full(WIDTH, number)
@@ -104,7 +108,7 @@ for _comparison in (operator.lt, operator.gt):
 _teach(operator.neg, PACK, lambda x: x * -1.0, (PACK,))
 _teach(operator.and_, _MASK, operator.and_, (_MASK, _MASK))
 _teach(math.exp, PACK, _exp, (PACK,))
-_teach(math.log, PACK, Lanes.log, (PACK,))
+_teach(ln, PACK, Lanes.log, (PACK,))
 _teach(choose, PACK, Lanes.choose, *((_MASK, *kinds) for kinds in _MIXED))
 _teach(everywhere, types.boolean, lambda mask: mask.builder.not_((~mask).any()), (_MASK,))
 _teach(spread, PACK, lambda lanes: lanes, (types.Number,))
@@ -112,13 +116,14 @@ _teach(spread, PACK, lambda lanes: lanes, (types.Number,))
 
 def _for_one_number(function: Callable[..., Any]) -> None:
     def version(*kinds: Any) -> Any:
-        return function if isinstance(kinds[0], types.Boolean) else None
+        return None if isinstance(kinds[0], _Vector) else function
 
     overload(function, jit_options=INLINED, strict=False)(version)
 
 
 _for_one_number(choose)
 _for_one_number(everywhere)
+_for_one_number(ln)
 
 
 def _row(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:

@@ -4,6 +4,7 @@ There is one at a time: work within other work, or within anyone's open tqdm bar
 first rank does. A thread draws it, so that its clock runs through a long step, and short work never imports tqdm.
 """
 
+import math
 import os
 import sys
 import threading
@@ -19,8 +20,8 @@ Advance = Callable[[float, float], None]
 ON_A_TERMINAL, IN_A_LOG = (1.0, 0.1), (10.0, 10.0)
 # Set by Open MPI, by PMIx, by MPICH, Intel MPI and Slurm, by MVAPICH, and by Cray's launcher.
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PALS_RANKID")
-#: Work that has outrun its plan is taken to have this share of itself still to go.
-_OVERRUN = 0.25
+#: Where the plan is only a guess, at least this share of the work done is taken to be still to come.
+_LEAST_LEFT = 0.25
 _OPEN = threading.Lock()
 
 
@@ -41,7 +42,8 @@ def evenly(items: Sequence[_Item]) -> list[_Item]:
 class Progress:
     """`share` never falls: when more work is planned, what is left of the bar is spread over it."""
 
-    def __init__(self) -> None:
+    def __init__(self, guessed: bool = False) -> None:
+        self._least_left = _LEAST_LEFT * guessed
         self.share = self._done = self._left = 0.0
         self._lock = threading.Lock()
         self._start = self._latest = time.monotonic()
@@ -52,8 +54,7 @@ class Progress:
             self._left = max(self._left + planned, 0)
             if done:
                 self._done += done
-                if done > self._left:
-                    self._left = done + _OVERRUN * self._done
+                self._left = max(self._left, done + self._least_left * self._done)
                 self.share += (1 - self.share) * done / self._left
                 self._left -= done
                 self._latest = time.monotonic()
@@ -72,16 +73,16 @@ class Progress:
 
 
 @contextmanager
-def progress_bar(title: str | None, usual: str = "") -> Iterator[Advance]:
+def progress_bar(title: str | None, usual: str = "", *, guessed: bool = False) -> Iterator[Advance]:
     """Shows on standard error, after a second on a terminal.
 
-    `usual` says how long the work takes, until there is an estimate.
+    `usual` says how long the work takes, until there is an estimate. `guessed` says that it may outrun its plan.
     With no `title`, nothing shows, of this work or of any within it.
     """
     if not (lock := _OPEN).acquire(blocking=False):
         yield lambda done, planned: None
         return
-    progress, finished, thread = Progress(), threading.Event(), None
+    progress, finished, thread = Progress(guessed), threading.Event(), None
     try:
         if title and sys.stderr is not None and all(os.environ.get(name, "0") == "0" for name in _RANKS):
             with suppress(RuntimeError):  # the system allows no further thread
@@ -104,8 +105,10 @@ def _draw(title: str, usual: str, progress: Progress, finished: threading.Event)
             return
         from tqdm import tqdm
 
-        with tqdm(desc=title, total=1, delay=1e-9, mininterval=0, miniters=0, leave=False) as bar:
-            while not (bar.disable or bar.pos or finished.is_set()):  # `pos` counts the other bars
+        with tqdm(desc=title, total=1, delay=math.inf) as bar:  # so it draws only when told to
+            if bar.disable or bar.pos:  # `pos` counts the other bars
+                return
+            while not finished.is_set():
                 left, clock = progress.seconds_left(), tqdm.format_interval(progress.elapsed())
                 if left is None:
                     bar.bar_format = f"{{desc}}: {clock}" + f" ({usual})" * bool(usual)
@@ -113,5 +116,6 @@ def _draw(title: str, usual: str, progress: Progress, finished: threading.Event)
                     ahead = tqdm.format_interval(left + 0.999)
                     bar.bar_format = f"{{desc}}: {{percentage:3.0f}}% |{{bar}}| {clock}<{ahead}"
                 bar.n = min(progress.share, 0.99)
-                bar.update(0)
+                bar.refresh()
                 finished.wait(interval)
+            bar.clear()

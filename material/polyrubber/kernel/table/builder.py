@@ -24,7 +24,7 @@ from polyrubber.kernel.table.table import Table
 _MAX_ROUNDS = 30
 _MAX_CELLS = 12_000  # for each term, since cells that serve any mix of two are finer than one mix needs
 #: For the progress bar: tables end with about this power of a round's error times that round's points.
-_GROWTH = 0.4
+_GROWTH = 1 / 3
 
 
 def build_tables(plan: Plan) -> list[Table]:

@@ -5,7 +5,7 @@ that makes a difference.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from polyrubber.errors import SolveError
 from polyrubber.kernel.models.base import Accuracy
-from polyrubber.kernel.runtime.progress import progress_bar
+from polyrubber.kernel.runtime.progress import Advance, progress_bar
 from polyrubber.kernel.trials import network_trial
 from polyrubber.lab.fitting.criterion import score, stray_point
 from polyrubber.lab.fitting.least_squares import LeastSquares, Solution
@@ -44,6 +44,8 @@ _TUBE_TERMS: tuple[Values, ...] = ({}, USUAL_TUBE, NO_TUBE)
 _SAMPLES = (1, 16, 48, 160, 400)
 _STARTS = (1, 2, 2, 4, 8)
 _EXPONENTS = (0.3, 1.0, 2.0)
+#: For the progress bar: the networks that refining a form tries, for each parameter of the search.
+_USUAL_TRIALS = 14
 _MOST_LEANING = 2.0
 _CLEARLY = 0.85  # the share of the error that load sharing must come below
 
@@ -100,10 +102,10 @@ def _finished(
     rough: LeastSquares, groups: list[Group], family: MaterialFamily, every_row: bool
 ) -> SearchResult:
     points = rough.points
-    with progress_bar("Fitting") as advance:
+    with progress_bar("Fitting", guessed=True) as advance:
         true, quick = _true_problem(points, family, advance), _is_quick(family)
         problem = rough if quick and _rough_will_do(true, rough, groups) else true
-        refined = _refine(problem, rough, groups, quick)
+        refined = _refine(problem, rough, groups, quick, advance)
         chosen = min(refined, key=partial(score, problem))
         stray = None if every_row else stray_point(problem, chosen)
         problem, best, stray = _without_stray(problem, quick, chosen, stray)
@@ -218,16 +220,14 @@ def _is_quick(family: MaterialFamily) -> bool:
     return (family.variant.limit, family.variant.junction) == ("frame-averaging", "gaussian")
 
 
-def _true_problem(
-    points: Points, family: MaterialFamily, advance: Callable[[int, int], None]
-) -> LeastSquares:
+def _true_problem(points: Points, family: MaterialFamily, advance: Advance) -> LeastSquares:
     quick, deformations = _is_quick(family), points.deformations
     accuracy = Accuracy(1e-6 if quick else 1e-4, tangent=False)
     largest_stretch = points.largest_stretch
 
     def stress(network: Network) -> np.ndarray | None:
-        advance(len(deformations.distinct), len(deformations.distinct))
         trial = network_trial(network, family.variant, deformations.distinct, accuracy, largest_stretch)
+        advance(1, 0)
         if trial is None:
             return None
         return deformations.stress(trial.jets, trial.differentiable) / trial.shear_modulus
@@ -268,19 +268,24 @@ def _without_stray(
     return problem, solution, None
 
 
-def _refine(problem: LeastSquares, rough: LeastSquares, groups: list[Group], quick: bool) -> list[Solution]:
+def _refine(
+    problem: LeastSquares, rough: LeastSquares, groups: list[Group], quick: bool, advance: Advance
+) -> list[Solution]:
     """The best rough form of each network that may win, and then the other tube forms of the winner."""
     refined = partial(_refined, problem, quick)
     least = min((group[0][0].error for group in groups), default=0)
     starts = [min((minima[0] for minima in group), key=partial(score, rough)) for group in groups]
     favourite = min(starts, key=partial(score, rough), default=None)
-    found: list[tuple[Solution, Group]] = []
-    for start, group in zip(starts, groups, strict=True):
-        near = start is favourite or start.error < 2 * least + 10 * rough.noise
-        if near or start.values["length_ratio"] == 1:
-            solution = refined(start.space, start)
-            if math.isfinite(solution.error):
-                found.append((solution, group))
+    promising = [
+        (start, group)
+        for start, group in zip(starts, groups, strict=True)
+        if start is favourite
+        or start.error < 2 * least + 10 * rough.noise
+        or start.values["length_ratio"] == 1
+    ]
+    advance(0, _USUAL_TRIALS * sum(len(start.space.searched) for start, _ in promising))
+    solutions = ((refined(start.space, start), group) for start, group in promising)
+    found = [(solution, group) for solution, group in solutions if math.isfinite(solution.error)]
     if not found:
         raise SolveError(
             f"No network within these constraints reaches the data's largest stretch of "

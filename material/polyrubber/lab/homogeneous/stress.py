@@ -9,6 +9,7 @@ from polyrubber.errors import DeformationError, SolveError
 from polyrubber.kernel.elastic.volumetric import volumetric_terms
 from polyrubber.kernel.material import Material
 from polyrubber.kernel.models.base import Accuracy
+from polyrubber.kernel.runtime.progress import Advance, progress_bar
 from polyrubber.kernel.status import EXPLANATIONS, Status
 from polyrubber.lab.homogeneous.deformations import Deformations
 
@@ -16,6 +17,7 @@ from polyrubber.lab.homogeneous.deformations import Deformations
 SWELLING = {"uniaxial": (0, 0.5, 0.5)} | dict.fromkeys(("equibiaxial", "pure-shear", "biaxial"), (0, 0, 1))
 _LARGEST_LOG_VOLUME = 4.0
 _BEST_SLOW_ACCURACY = 1e-6
+_USUAL_SUMS = 7  # for the progress bar: how often each row is summed until its faces are free
 
 
 def nominal_and_true_stress(
@@ -25,7 +27,9 @@ def nominal_and_true_stress(
     deformations, volume = Deformations.of_test(mode, stretch), np.ones(stretch.size)
     if material.bulk_modulus is not None and mode in SWELLING:
         shift = np.array(SWELLING[mode]) - 1 / 3
-        log_volume = _log_volume(material, deformations, shift, accuracy)
+        with progress_bar("Freeing the faces", guessed=True) as advance:
+            advance(0, _USUAL_SUMS * len(deformations.strains))
+            log_volume = _log_volume(material, deformations, shift, accuracy, advance)
         deformations = Deformations(deformations.strains + np.outer(log_volume, shift), deformations.weights)
         volume = np.exp(log_volume)
     nominal = direct_stress(material, deformations, accuracy).reshape(stretch.shape)
@@ -60,7 +64,7 @@ def direct_jets(material: Material, deformations: Deformations, accuracy: float)
 
 
 def _log_volume(
-    material: Material, deformations: Deformations, shift: np.ndarray, accuracy: float
+    material: Material, deformations: Deformations, shift: np.ndarray, accuracy: float, advance: Advance
 ) -> np.ndarray:
     """The ln J at which axis 3 is free of stress."""
     bulk_modulus, differentiable = material.bulk_modulus, material.elastic.differentiable
@@ -72,6 +76,7 @@ def _log_volume(
         simo_taylor = material.volumetric == "simo-taylor"
         mean = volumetric_terms(np.exp(log_volume), log_volume, bulk_modulus, simo_taylor)[1]
         deviatoric = moved.deviatoric(direct_jets(material, moved, accuracy), differentiable)
+        advance(len(rows), 0)
         return (deviatoric[:, 2] + mean) / bulk_modulus
 
     log_volume, rows = np.zeros(len(deformations.strains)), np.arange(len(deformations.strains))

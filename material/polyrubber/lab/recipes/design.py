@@ -32,6 +32,7 @@ from polyrubber.network.chemistry import cure_of
 from polyrubber.network.polymers import polymer_named
 
 MOST_PRECURSORS, _MOST_IN_A_BLEND = 8, 3
+_COST_POWER = 3  # for the progress bar: how the work on a blend grows with its size
 #: One more precursor must lower the error by this factor and by this amount, unless it reaches the target.
 _WORTH_A_PRECURSOR = (0.8, 0.003)
 _LOCKED = 10.0
@@ -159,14 +160,15 @@ def _search(
     """
     best, rivals = _Blend(math.inf, {}), []
     with progress_bar("Trying blends") as advance:
-        for size in range(1, min(len(shelf), _MOST_IN_A_BLEND) + 1):
+        sizes = range(1, min(len(shelf), _MOST_IN_A_BLEND) + 1)
+        advance(0, sum(math.comb(len(shelf), size) * size**_COST_POWER for size in sizes))
+        for size in sizes:
             if best.error < enough:
                 break
             sets, found = list(combinations(shelf, size)), []
-            advance(0, len(sets))
             for masses in sets:
                 found.append(_nearest(masses, rate))
-                advance(1, 0)
+                advance(size**_COST_POWER, 0)
             first, *others = sorted(found, key=lambda blend: blend.error)
             factor, amount = _WORTH_A_PRECURSOR
             if (

@@ -16,6 +16,7 @@ from polyrubber.hosts.export.cards.plot import error_plot
 from polyrubber.hosts.export.cards.region import MODES, Samples, checked_stretch
 from polyrubber.hosts.export.cards.stability import elliptic_to, stable_to
 from polyrubber.hosts.export.common import NamedMaterial
+from polyrubber.kernel.runtime.progress import progress_bar
 
 #: Memory is also compared at these stretches, since a host's branches part from ours as the strain grows.
 _SMALL_STRETCHES = (1.1, 1.5)
@@ -34,10 +35,11 @@ def card_files(
         reach = checked_stretch(name, material, stretch)
         mass = density_for(code, name, material, density, report)
         samples = Samples.of(material, reach)
-        law = host_law(code, choose(code, material, samples, form), material, samples, report)
-        _report_fit(code, law, material, samples, report)
-        _report_stability(law, material, reach, report)
-        _report_memory(code, law, material, reach, report)
+        with progress_bar(f"Fitting the card for {name}", "usually in under 10 s"):
+            law = host_law(code, choose(code, material, samples, form), material, samples, report)
+            _report_fit(code, law, material, samples, report)
+            _report_stability(law, material, reach, report)
+            _report_memory(code, law, material, reach, report)
         check = one_element(law, reach, mass if code.explicit else None)
         stem, table = f"{name}_{code.name}", check.table()
         expected = [

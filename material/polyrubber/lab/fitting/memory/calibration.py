@@ -63,6 +63,10 @@ def _checked_rate(rate: Any) -> float:
     return float(rate)
 
 
+#: For the progress bar: the networks that a search tries, without scission and with it.
+_USUAL_TRIALS = (900, 1400)
+
+
 def fit_memory(
     curves: tuple[Curve, ...],
     terms: Terms,
@@ -84,7 +88,8 @@ def fit_memory(
             small_steps(curve.mode, curve.stretch, curve.time)
     reach = Points([_first_loading(curve) for curve in curves])
 
-    with progress_bar("Fitting") as advance:
+    with progress_bar("Fitting", guessed=True) as advance:
+        advance(0, _USUAL_TRIALS[bool(terms.scission)])
         problem, best = _searched(rows, terms, family, visible_space(general, reach), reach, advance)
         family = problem.family
         # Each thinned row takes on the mean misfit of those it stands for.

@@ -58,7 +58,7 @@ class Problem:
 
         @lru_cache(maxsize=256)
         def network(*values: float) -> np.ndarray:
-            advance(len(strains), len(strains))
+            advance(1, 0)
             tried = family.network(dict(zip(NETWORK_PARAMETERS, values, strict=True)))
             trial = network_trial(tried, family.variant, strains, accuracy, self.largest_stretch)
             if trial is None:

@@ -60,7 +60,7 @@ class ScissionProblem(Problem):
         @lru_cache(maxsize=64)
         def species(*values: float) -> tuple[np.ndarray, ...]:
             """Of each species: its tautness, its energy and stress at the rows, and ln(energy) at `_pulls`."""
-            advance(len(rows.stress), len(rows.stress))
+            advance(1, 0)
             tautness, slopes = rough_species(
                 family.network(dict(zip(_OF_NETWORK, values, strict=True))), nodes
             )
