@@ -27,12 +27,21 @@ _BUILDS = {
 }
 _SLOW_BUILDS = {
     "Exact junction, `link_stiffness=500`": "pr.Network(bimodal, link_stiffness=500), 1, junction='exact'",
+    "Exact junction, `link_stiffness=5000`": "pr.Network(bimodal, link_stiffness=5000), 1, junction='exact'",
+    "Load sharing, `link_stiffness=1e4`": "pr.Network(bimodal, link_stiffness=1e4), 1, load_sharing=True",
     "Soft rotation, `beta=1`": "pr.Network(bimodal), 1, limit='soft-rotation', beta=1",
     "Soft rotation, `beta=5`": "pr.Network(bimodal), 1, limit='soft-rotation', beta=5",
-    "Thermal, `torsion=5`": "pr.Network(bimodal), 1, limit='thermal', torsion=5",
-    "Thermal, `torsion=100`": "pr.Network(bimodal), 1, limit='thermal', torsion=100",
-    "Thermal, `torsion=1000`": "pr.Network(bimodal), 1, limit='thermal', torsion=1000",
+    **{
+        f"Thermal, `torsion={torsion}`": f"pr.Network(bimodal), 1, limit='thermal', torsion={torsion}"
+        for torsion in (5, 30, 60, 100, 200, 1000)
+    },
 }
+# Small tables that compile all that the slow ones use.
+_WARM_UP = (
+    "for options in ({}, {'junction': 'exact'}, {'limit': 'soft-rotation', 'beta': 1}, "
+    "{'limit': 'thermal', 'torsion': 30}):\n"
+    "    pr.Material(pr.Network({8: 1}), 1, **options).elastic.table"
+)
 
 
 def _python(*arguments: str, **variables: str) -> tuple[str, float]:
@@ -100,16 +109,21 @@ def report() -> None:
 
 def report_builds(slow: bool) -> None:
     rows = []
+    if slow:
+        with tempfile.TemporaryDirectory() as folder:
+            _python("-c", _PRELUDE + _WARM_UP, POLYRUBBER_CACHE=folder)
     for title, arguments in (_SLOW_BUILDS if slow else _BUILDS).items():
         script = (
-            f"import time; start = time.perf_counter(); m = pr.Material({arguments}); t = m.elastic.table\n"
-            "reach = t.max_stretch / m.elastic.taut_stretch\n"
-            f"print(time.perf_counter() - start, {_PEAK}, t.coefficients.size, reach)"
+            "import time; start, used = time.perf_counter(), time.process_time()\n"
+            f"m = pr.Material({arguments}); t = m.elastic.table; reach = t.max_stretch / m.elastic.taut_stretch\n"
+            f"print(time.perf_counter() - start, time.process_time() - used, {_PEAK}, t.coefficients.size, reach)"
         )
         for _ in range(1 if slow else 2):  # the first run may compile
             with tempfile.TemporaryDirectory() as folder:
-                elapsed, peak, size, reach = map(
+                elapsed, used, peak, size, reach = map(
                     float, _python("-c", _PRELUDE + script, POLYRUBBER_CACHE=folder)[0].split()
                 )
-        rows.append((title, f"{elapsed:.1f}", f"{peak:.0f}", f"{size:.0f}", f"{reach:.1%}"))
-    print_table(["Table", "Build, s", "Process, MB", "Coefficients", "Reach, of lock-up"], rows)
+        rows.append((title, f"{elapsed:.1f}", f"{used:.1f}", f"{peak:.0f}", f"{size:.0f}", f"{reach:.1%}"))
+    print_table(
+        ["Table", "Build, s", "Processor, s", "Process, MB", "Coefficients", "Reach, of lock-up"], rows
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from polyrubber.kernel.models.base import Accuracy
 from polyrubber.kernel.models.jet import Jet, compose, constant, read, reciprocal, write
 from polyrubber.kernel.models.orientations import OrientedCrossLink, refine
-from polyrubber.kernel.models.packs import WIDTH, everywhere, get, lane, spread
+from polyrubber.kernel.models.packs import WIDTH, everywhere, get, lane_sum, spread
 from polyrubber.kernel.models.rules import DEGREES
 from polyrubber.kernel.runtime.jit import compiled, inner
 
@@ -52,12 +52,9 @@ def _pack_weights(weights: np.ndarray, pack: int, out: np.ndarray) -> None:
 
 @inner
 def _sum_of_lanes(x: Jet) -> Jet:
-    total = constant(0.0)
-    for i in range(WIDTH):
-        total = total + Jet(
-            lane(x.value, i), lane(x.d1, i), lane(x.d2, i), lane(x.d11, i), lane(x.d12, i), lane(x.d22, i)
-        )
-    return total
+    return Jet(
+        lane_sum(x.value), lane_sum(x.d1), lane_sum(x.d2), lane_sum(x.d11), lane_sum(x.d12), lane_sum(x.d22)
+    )
 
 
 @compiled

@@ -76,6 +76,10 @@ def spread(number: float) -> Any:
     return np.full(WIDTH, number)
 
 
+def lane_sum(pack: Any) -> float:
+    return float(np.sum(pack))
+
+
 def get(array: np.ndarray, index: int) -> Any:
     """A number of an array (n,), or a pack of an array (n, 8)."""
     return array[index]
@@ -99,6 +103,12 @@ def _exp(x: Lanes) -> Lanes:
     return (x < -707).choose(0, (x > 707).choose(math.inf, value))
 
 
+def _lane_sum(x: Lanes) -> Any:
+    while (half := x.width // 2) > 0:
+        x = x.shuffled(x, range(half)) + x.shuffled(x, range(half, 2 * half))
+    return x.lane(0)
+
+
 _MIXED = ((PACK, PACK), (PACK, types.Number), (types.Number, PACK))
 for _name in ("add", "sub", "mul", "truediv"):
     for _prefix in ("", "i"):
@@ -111,6 +121,7 @@ _teach(math.exp, PACK, _exp, (PACK,))
 _teach(ln, PACK, Lanes.log, (PACK,))
 _teach(choose, PACK, Lanes.choose, *((_MASK, *kinds) for kinds in _MIXED))
 _teach(everywhere, types.boolean, lambda mask: mask.builder.not_((~mask).any()), (_MASK,))
+_teach(lane_sum, types.float64, _lane_sum, (PACK,))
 _teach(spread, PACK, lambda lanes: lanes, (types.Number,))
 
 
@@ -157,18 +168,6 @@ def _get(array: Any, index: Any) -> Any:
 @overload(put, jit_options=INLINED, strict=False)
 def _put(array: Any, index: Any, value: Any) -> Any:
     return put if array.ndim == 1 else lambda array, index, value: _store(array, index, value)  # type: ignore[call-arg]
-
-
-@intrinsic
-def _lane(typing: Any, pack: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.extract_element(*values)
-
-    return types.float64(PACK, types.int64), emit
-
-
-#: `lane(pack, index)` is one of its numbers.
-lane: Any = _lane
 
 
 def packed(values: np.ndarray) -> np.ndarray:

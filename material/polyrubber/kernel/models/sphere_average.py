@@ -11,8 +11,9 @@ from polyrubber.cache import memoized
 from polyrubber.kernel.models.base import Accuracy, Model
 from polyrubber.kernel.models.jet import PLANE, stretch_powers
 from polyrubber.kernel.models.load_sharing import SharedLoad, chain_function
+from polyrubber.kernel.models.packs import WIDTH, get, lane_sum, spread
 from polyrubber.kernel.models.piecewise import Piecewise, two_derivatives
-from polyrubber.kernel.runtime.jit import compiled
+from polyrubber.kernel.runtime.jit import compiled, inner
 from polyrubber.kernel.runtime.threads import thread_map
 from polyrubber.kernel.status import Status
 from polyrubber.network.gauss import legendre_rule
@@ -135,6 +136,25 @@ def _gauss_rules(count: int) -> tuple[np.ndarray, np.ndarray]:
     return stacked, np.append(0, np.cumsum(_SIZES[:count]))
 
 
+@inner
+def _ring_sums(
+    phi: Piecewise, angles: np.ndarray, size: int, base: float, ring: float, c1: float, c2: float
+) -> tuple[float, ...]:
+    """Over the azimuth, at one height."""
+    f = g1 = g2 = h11 = h12 = h22 = spread(0.0)
+    for j in range(-(-size // WIDTH)):
+        sine, weight = get(angles[0, 0], j), get(angles[0, 1], j)
+        cosine = 1 - sine
+        d0, d1, d2 = two_derivatives(phi, 0, base + ring * (c1 * cosine + c2 * sine))
+        f += weight * d0
+        g1 += weight * d1 * cosine
+        g2 += weight * d1 * sine
+        h11 += weight * d2 * cosine * cosine
+        h12 += weight * d2 * cosine * sine
+        h22 += weight * d2 * sine * sine
+    return lane_sum(f), lane_sum(g1), lane_sum(g2), lane_sum(h11), lane_sum(h12), lane_sum(h22)
+
+
 @compiled
 def _sphere_sums(
     phi: Piecewise,
@@ -145,35 +165,31 @@ def _sphere_sums(
     starts: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    angles = np.empty((2, len(rules), 2))
+    # [axis, the squared sine or the weight, pack]. Spare lanes have no weight.
+    angles = np.empty((2, 2, _SIZES[-1] // WIDTH, WIDTH))
+    plain = angles.reshape(2, 2, -1)
     for point in range(len(squares)):
         for axis in range(2):  # the azimuth from axis 1 towards axis 2, and the height along axis 3
-            scale, first = crowding[point, axis], starts[sizes[point, axis]]
+            scale, first, size = crowding[point, axis], starts[sizes[point, axis]], _SIZES[sizes[point, axis]]
             length = 1.0 if axis else math.pi / 2
             rate = math.asinh(length / scale)
-            for i in range(first, starts[sizes[point, axis] + 1]):
-                x = scale * math.sinh(rate * rules[i, 0])
-                angles[axis, i, 0] = (x if axis else math.sin(x)) ** 2
-                angles[axis, i, 1] = rules[i, 1] * rate * math.hypot(scale, x) / length
+            for i in range(size):
+                x = scale * math.sinh(rate * rules[first + i, 0])
+                plain[axis, 0, i] = (x if axis else math.sin(x)) ** 2
+                plain[axis, 1, i] = rules[first + i, 1] * rate * math.hypot(scale, x) / length
+            for i in range(size, size + -size % WIDTH):
+                plain[axis, 0, i], plain[axis, 1, i] = plain[axis, 0, size - 1], 0.0
         c1, c2, c3 = squares[point, 0], squares[point, 1], squares[point, 2]
-        for i in range(starts[sizes[point, 1]], starts[sizes[point, 1] + 1]):
-            height = angles[1, i, 0]
+        for i in range(_SIZES[sizes[point, 1]]):
+            height = plain[1, 0, i]
             ring = 1 - height
-            f = g1 = g2 = h11 = h12 = h22 = 0.0
-            for j in range(starts[sizes[point, 0]], starts[sizes[point, 0] + 1]):
-                sine, weight = angles[0, j, 0], angles[0, j, 1]
-                cosine = 1 - sine
-                d0, d1, d2 = two_derivatives(phi, 0, c3 * height + ring * (c1 * cosine + c2 * sine))
-                f += weight * d0
-                g1 += weight * d1 * cosine
-                g2 += weight * d1 * sine
-                h11 += weight * d2 * cosine * cosine
-                h12 += weight * d2 * cosine * sine
-                h22 += weight * d2 * sine * sine
+            f, g1, g2, h11, h12, h22 = _ring_sums(
+                phi, angles, _SIZES[sizes[point, 0]], c3 * height, ring, c1, c2
+            )
             flat, mixed = ring * ring, ring * height
             h13, h23, h33 = mixed * (h11 + h12), mixed * (h12 + h22), height * height * (h11 + 2 * h12 + h22)
             sums = (f, ring * g1, ring * g2, height * (g1 + g2))
             for place, value in enumerate(
                 (*sums, flat * h11, flat * h12, h13, flat * h12, flat * h22, h23, h13, h23, h33)
             ):
-                out[point, place] += angles[1, i, 1] * value
+                out[point, place] += plain[1, 1, i] * value
