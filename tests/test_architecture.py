@@ -41,7 +41,7 @@ OPEN_MODULES = {
     "kernel": "curves.first_loading "
     "curves.modes curves.plot elastic.spectral elastic.volumetric ellipticity files.reading files.writing "
     "history.emitter history.flow history.vector material models.base "
-    "models.variant protocol response runtime.jit runtime.progress runtime.threads stability status "
+    "models.variant protocol response runtime.emitted runtime.jit runtime.progress runtime.threads stability status "
     "table.evaluator table.spline table.table trials",
     "network": "chemistry cure network polymers species",
 }

@@ -21,6 +21,7 @@ from dolfinx import io, mesh
 
 HERE = Path(__file__).resolve().parent
 STEPS = 5
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "NUMBA", "MKL")}
 TINY, SMALL, LARGE = (2, 2, 2), (10, 10, 11), (22, 23, 23)
 CASE = """
 [mesh]
@@ -51,15 +52,14 @@ linear = "{linear}"
 Summary = dict[str, Any]
 
 
-def timed(folder: Path, *words: object, ranks: int = 1) -> Summary:
+def timed(folder: Path, *words: object, ranks: int = 1, limit: float | None = None) -> Summary:
     """Runs Python on one thread a rank. The wall time includes starting it."""
     command = [sys.executable, *map(str, words)]
     if ranks > 1:
         search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
         command = [shutil.which("mpiexec", path=search) or "mpiexec", "-n", str(ranks), *command]
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
     start = time.perf_counter()
-    subprocess.run(command, env={**os.environ, **one_thread}, check=True)
+    subprocess.run(command, env=os.environ | ONE_THREAD, check=True, timeout=limit)
     return {"wall": time.perf_counter() - start, **json.loads((folder / "out" / "summary.json").read_text())}
 
 

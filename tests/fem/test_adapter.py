@@ -10,14 +10,13 @@ from fem_support import bimodal, gaussian, pr
 # isort: split
 import ufl
 from dolfinx import fem, mesh
-from dolfinx.fem.petsc import NonlinearProblem, assemble_matrix, create_matrix
+from dolfinx.fem.petsc import NonlinearProblem, assemble_matrix
 from mpi4py import MPI
 
 from polyrubber.errors import InputError, SolveError
 from polyrubber.hosts.dolfinx import Solid, Solver
 from polyrubber.hosts.dolfinx.compiling import compile_form
 from polyrubber.hosts.dolfinx.solver.stepping import Outcome, follow
-from polyrubber.hosts.dolfinx.solver.stiffness import Stiffness
 
 COMM = MPI.COMM_WORLD
 
@@ -76,13 +75,6 @@ def test_gaussian_chains_give_the_residual_and_matrix_of_a_neo_hookean(cell, sta
     assert np.abs(vector(solid.residual) - expected).max() < 1e-12 * np.abs(expected).max()
     expected = matrix(jacobian)
     assert np.abs(matrix(solid.jacobian) - expected).max() < 1e-11 * np.abs(expected).max()
-
-    # The solver builds the displacement block by its own, faster means.
-    block = create_matrix(compile_form(solid.jacobian[0][0], COMM))
-    Stiffness(solid, []).add_to(block)
-    block.assemble()
-    size = block.getSize()[0]
-    assert np.abs(block[:, :] - expected[:size, :size]).max() < 1e-11 * np.abs(expected).max()
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,10 @@ import basix
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.mesh import Mesh
 
 from polyrubber import Response, Status
 from polyrubber.errors import DeformationError, InputError, coordinates
+from polyrubber.hosts.dolfinx.assembly.cells import Cells
 from polyrubber.hosts.dolfinx.compiling import compile_expression
 from polyrubber.hosts.dolfinx.history import History
 from polyrubber.hosts.dolfinx.kinematics import Kinematics
@@ -34,13 +34,14 @@ class MaterialPoints:
 
     def __init__(
         self,
-        mesh: Mesh,
+        u: fem.Function,
         degree: int,
         motion: Kinematics,
         materials: Sequence[ConstitutiveLaw],
         region_of_cell: np.ndarray,
         plane_stress: bool,
     ) -> None:
+        mesh = u.function_space.mesh
         self.degree = degree
         self.seconds = 0.0
         self._mesh, self.comm = mesh, mesh.comm
@@ -50,7 +51,10 @@ class MaterialPoints:
         self._failed = False
         self._plane_stress = plane_stress
         self.reference_points, _ = basix.make_quadrature(mesh.basix_cell(), degree)
-        self._expression = compile_expression(motion.F, self.reference_points, mesh.comm)
+        self.cells = Cells(u, degree) if mesh.topology.dim == 3 else None
+        self._expression = (
+            None if self.cells else compile_expression(motion.F, self.reference_points, mesh.comm)
+        )
         self._cells = np.arange(len(region_of_cell), dtype=np.int32)
         self.F = np.empty((len(self._cells), len(self.reference_points), 3, 3))
         self._flat_F = self.F.reshape(-1, 3, 3)
@@ -91,8 +95,10 @@ class MaterialPoints:
     def update(self, dt: float = 0.0) -> None:
         """At the present displacement, `dt` after the accepted state. A bad point raises on every rank."""
         self._failed = True
-        self._expression.eval(self._mesh, self._cells, self.F)
-        if self._mesh.topology.dim == 2:
+        if self.cells:
+            self.cells.fill_gradients(self.F)
+        elif self._expression:
+            self._expression.eval(self._mesh, self._cells, self.F)
             # A cell turned over in the plane and out of it would otherwise pass with det F > 0.
             np.maximum(self._flat_F[:, 2, 2], 0, out=self._flat_F[:, 2, 2])
         failure = None

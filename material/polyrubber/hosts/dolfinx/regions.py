@@ -62,6 +62,12 @@ class Regions:
         squeeze = pressure * by_cell(self.compliances)
         return 1 - squeeze + by_cell(self._simo_taylor) * ((1 + squeeze**2) ** 0.5 - 1)
 
+    def volume_slope(self, pressure: np.ndarray) -> np.ndarray:
+        """The derivative of `volume_under` by the pressure."""
+        compliance = self.column(self.compliances)
+        squeeze = pressure * compliance
+        return compliance * (self.column(self._simo_taylor) * squeeze / np.sqrt(1 + squeeze**2) - 1)
+
     def energy_under(self, pressure: np.ndarray) -> np.ndarray:
         """The pressure field's share of U, at the volume that goes with `pressure`."""
         J = self.volume_under(pressure, self.column)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import basix
@@ -99,7 +100,7 @@ class Solid:
             for each, bulk in zip(regions.materials, regions.pointwise_bulk, strict=True)
         ]
         self.points = MaterialPoints(
-            mesh, quadrature_degree, motion, at_points, regions.of_cell, plane_stress
+            self.u, quadrature_degree, motion, at_points, regions.of_cell, plane_stress
         )
         self._strain = motion.strain
         work = ufl.dot(self.points.stress, ufl.derivative(self._strain, self.u, self.v))
@@ -120,8 +121,12 @@ class Solid:
                 share * (regions.volume_under(self.p, regions.function) - J) * ufl.TestFunction(pressures),
             ]
         self.residual = tuple(integrand * self.weight * self.dx for integrand in integrands)
-        self.jacobian = tuple(tuple(self.derivative(form)) for form in self.residual)
         self.update(0.0)
+
+    @cached_property
+    def jacobian(self) -> tuple[tuple[ufl.Form | None, ...], ...]:
+        """The derivatives of `residual` by `fields`."""
+        return tuple(tuple(self.derivative(form)) for form in self.residual)
 
     def _follow_thickness(self) -> None:
         """Lets loads on the edge of a compressible sheet see its true thickness in `F`."""

@@ -20,6 +20,9 @@ _ON_A_SMOOTH_PLANE = 10.0  # times the usual penalty; with linear gaps, Newton's
 class RigidContact(Interface):
     """Under a force, the travel is its one unknown."""
 
+    # Part of the way there, the rubber is deep in the surface, and that pressure on a curve would seem to buckle it.
+    keeps_tangent = True
+
     def __init__(self, domain: Discretisation, contact: Contact) -> None:
         surface = Surface(domain, domain.part.boundaries[contact.boundary].facets)
         super().__init__(domain, contact.name, surface, contact.friction)

@@ -232,8 +232,7 @@ class Branch:
             errors = volume_errors(system.solid)
             if system.comm.allreduce(np.sum(errors - _CHORD_VOLUME_ERROR)) > 0:
                 return False
-            if system.terms:  # their tangents are those of the last residual
-                system.residual()
+            system.terms.move_tangents()
             system.assemble_matrix()
             return self.stability.judge(start - solution) == Verdict.UNSTABLE
 

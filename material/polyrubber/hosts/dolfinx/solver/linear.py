@@ -5,9 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import ufl
+from dolfinx import fem
 from petsc4py import PETSc
 
 from polyrubber.errors import InputError, choice
+from polyrubber.hosts.dolfinx.compiling import compile_form
 from polyrubber.hosts.dolfinx.solver.factors import LDLT, LU, Factors
 from polyrubber.hosts.dolfinx.solver.multigrid import FieldSplit
 from polyrubber.hosts.dolfinx.solver.options import Options
@@ -15,6 +18,9 @@ from polyrubber.hosts.dolfinx.solver.system import System
 
 METHODS = ("auto", "direct", "iterative")
 _ITERATIVE_FROM_DOFS = 50_000
+# Below that, multigrid is several times as fast on a bulky part, and slower on a thin one.
+_TRIED_FROM_DOFS, _BRIEF_PATIENCE = 10_000, 45
+_BULKY = 0.1  # six volumes over the area and the diameter, which is 0.58 for a cube
 # Up to this size, factors fit in a few gigabytes, so multigrid gets only so many iterations to prove itself.
 _FACTORISE_UP_TO_DOFS = {2: 2_000_000, 3: 150_000}
 _PATIENCE = 150
@@ -50,6 +56,7 @@ class LinearSolver:
         self._may_fall_back = (
             automatic and self.method == "iterative" and self.can_factorise and "pc_type" not in options.given
         )
+        self._on_trial = self._may_fall_back and system.size < _ITERATIVE_FROM_DOFS
         self._ksp = PETSc.KSP().create(system.comm)
         if self.method == "direct":
             self._use_factors()
@@ -62,6 +69,7 @@ class LinearSolver:
         given = self._options.given
         inexact = given.get("ksp_type") == "preonly" and self._system.has_load_stiffness
         self.method, self._may_fall_back, self._field_split = "direct", False, None
+        self._on_trial = False
         self._ksp.destroy()
         self._ksp = PETSc.KSP().create(self._system.comm)
         self._options.apply(
@@ -88,7 +96,9 @@ class LinearSolver:
             self.forget()
 
     def forget(self) -> None:
-        """The next matrix will be far from the last."""
+        """The next matrix will be far from the last, as after a failure, which ends a trial of multigrid."""
+        if self._on_trial:
+            self._use_factors()
         self._wasted = self._budget
 
     def solve(self, outer: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
@@ -96,7 +106,8 @@ class LinearSolver:
         if not self._solve_with_old_factors(b, x):
             self.refresh()
             symmetrised = self._ksp.getPC().getType() == "cholesky" and self._system.asymmetry() > 1e-6
-            limit = _PATIENCE if self._may_fall_back else _FAR_FROM_SYMMETRIC if symmetrised else None
+            patience = _BRIEF_PATIENCE if self._on_trial else _PATIENCE
+            limit = patience if self._may_fall_back else _FAR_FROM_SYMMETRIC if symmetrised else None
             if not self._iterate(b, x, limit) and limit:
                 self._use_factors(symmetric=not symmetrised)
                 self.refresh()
@@ -138,9 +149,18 @@ class LinearSolver:
 
         None if no such preconditioner is at hand, or if new factors would cost less than going on.
         """
+        values = self._ritz_values(b, x, rtol)
+        if values is None and self._on_trial:
+            self.forget()
+        return values
+
+    def _ritz_values(self, b: PETSc.Vec, x: PETSc.Vec, rtol: float) -> np.ndarray | None:
         if self._field_split:
             self._field_split.update()
-            stable, limit = self._field_split.is_definite(), _PATIENCE
+            stable, limit = (
+                self._field_split.is_definite(),
+                2 * _BRIEF_PATIENCE if self._on_trial else _PATIENCE,
+            )
         else:
             stable = bool(self.factors and self.factors.unstable_modes == 0 and self._wasted < self._budget)
             limit = self._budget
@@ -163,5 +183,18 @@ class LinearSolver:
 def _suitable_method(system: System, options: Mapping[str, Any]) -> str:
     if "pc_type" in options:
         return "iterative" if options["pc_type"] == "fieldsplit" else "direct"
-    large = system.solid.mesh.topology.dim == 3 and system.size >= _ITERATIVE_FROM_DOFS
-    return "iterative" if large and not system.terms.change_pattern else "direct"
+    if system.solid.mesh.topology.dim < 3 or system.terms.change_pattern:
+        return "direct"
+    if system.size >= _ITERATIVE_FROM_DOFS:
+        return "iterative"
+    plain = not (system.terms or options)  # options may be meant for factors
+    return "iterative" if plain and system.size >= _TRIED_FROM_DOFS and _is_bulky(system) else "direct"
+
+
+def _is_bulky(system: System) -> bool:
+    mesh = system.solid.mesh
+    volume, area = (
+        system.comm.allreduce(fem.assemble_scalar(compile_form(1 * measure(mesh, degree=1), system.comm)))
+        for measure in (ufl.dx, ufl.ds)
+    )
+    return bool(6 * volume > _BULKY * area * system.diameter)

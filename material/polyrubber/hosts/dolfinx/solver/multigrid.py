@@ -10,10 +10,12 @@ from scipy import sparse
 from polyrubber.errors import InputError
 from polyrubber.hosts.dolfinx.compiling import compile_form
 from polyrubber.hosts.dolfinx.solver.options import Options
+from polyrubber.hosts.dolfinx.solver.smoothing import Smoother
 from polyrubber.hosts.dolfinx.solver.system import System
 from polyrubber.hosts.dolfinx.spaces import rigid_motions
 
 _LARGEST_DENSE = 3000
+_DRIFT = 0.02  # the root mean square of the relative changes of the diagonal
 _DEFAULTS = {
     "ksp_type": "fgmres",
     "ksp_max_it": 300,
@@ -26,15 +28,20 @@ _DEFAULTS = {
     "fieldsplit_u_ksp_type": "preonly",
 }
 # The quadratic elements are smoothed, and algebraic multigrid takes over from the linear ones.
-_MULTIGRID = {
+_COARSE = {
+    "fieldsplit_u_mg_coarse_ksp_type": "preonly",
+    "fieldsplit_u_mg_coarse_pc_type": "gamg",
+    "fieldsplit_u_mg_coarse_pc_gamg_coarse_eq_limit": 1000,
+    "fieldsplit_u_mg_coarse_mg_levels_ksp_max_it": 4,
+}
+# PETSc's own cycle serves in 2-D, and where options are meant for it.
+_PETSC_CYCLE = {
     "fieldsplit_u_pc_type": "mg",
     "fieldsplit_u_pc_mg_levels": 2,
     "fieldsplit_u_mg_levels_ksp_max_it": 2,
     "fieldsplit_u_mg_levels_pc_type": "pbjacobi",
-    "fieldsplit_u_mg_coarse_ksp_type": "preonly",
-    "fieldsplit_u_mg_coarse_pc_type": "gamg",
-    "fieldsplit_u_mg_coarse_pc_gamg_coarse_eq_limit": 1000,
 }
+_OF_THE_CYCLE = ("fieldsplit_u_pc_", "fieldsplit_u_mg_levels")
 
 
 class FieldSplit:
@@ -50,18 +57,26 @@ class FieldSplit:
         ksp.setOptionsPrefix(options.prefix)  # each split takes its prefix when it is made
         self._pc.setType("fieldsplit")
         self._pc.setFieldSplitIS(*zip("up", system.matrix.getNestISs()[0], strict=True))
-        own_choice = options.given.get("fieldsplit_u_pc_type", "mg") != "mg"
-        options.apply(_DEFAULTS if own_choice else _DEFAULTS | _MULTIGRID, ksp)
+        mesh, quadratic = system.solid.mesh, system.spaces[0]
+        self._fine = system.matrix.getNestSubMatrix(0, 0)
+        self._smoother: Smoother | None = None
+        if mesh.topology.dim == 3 and not any(name.startswith(_OF_THE_CYCLE) for name in options.given):
+            self._smoother = Smoother(self._fine)
+            self._product = Product(self._fine, self._smoother)
+            ksp.setOperators(self._product.within(system.matrix), system.matrix)
+            cycle = _COARSE | {"fieldsplit_u_pc_type": "none"}
+        else:
+            cycle = _COARSE | _PETSC_CYCLE if options.given.get("fieldsplit_u_pc_type", "mg") == "mg" else {}
+        options.apply(_DEFAULTS | cycle, ksp)
         self._pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, _schur_estimate(system))
 
-        mesh, quadratic = system.solid.mesh, system.spaces[0]
         linear = fem.functionspace(mesh, ("Lagrange", 1, (mesh.topology.dim,)))
-        self._fine = system.matrix.getNestSubMatrix(0, 0)
-        self._fine.setNearNullSpace(_rigid_modes(system, quadratic))
-        self._prolongation = petsc.interpolation_matrix(linear, quadratic)
-        self._prolongation.assemble()
+        if not cycle:
+            self._fine.setNearNullSpace(_rigid_modes(system, quadratic))
+        self._prolongation = _prolongation(linear, quadratic)
         self._coarse_modes = _rigid_modes(system, linear)
         self._coarse: PETSc.Mat | None = None
+        self._diagonal: np.ndarray | None = None
 
     def update(self) -> None:
         """Call it after each assembly of the matrix."""
@@ -69,24 +84,46 @@ class FieldSplit:
             return
         self._assembly = self._system.assemblies
         self._pc.setUp()
-        multigrid = self._pc.getFieldSplitSubKSP()[0].getPC()
-        if multigrid.getType() != "mg":
+        pc = self._pc.getFieldSplitSubKSP()[0].getPC()
+        if not self._smoother and pc.getType() != "mg":
             return
         first = self._coarse is None
-        self._coarse = self._fine.ptap(self._prolongation, self._coarse)
+        if self._has_drifted() or self._coarse is None:
+            self._coarse = self._fine.ptap(self._prolongation, self._coarse)
         if first:
             self._coarse.setNearNullSpace(self._coarse_modes)
-            multigrid.setMGInterpolation(1, self._prolongation)
-            multigrid.getMGCoarseSolve().setOperators(self._coarse)
+        if first and self._smoother:
+            pc.setType("python")
+            pc.setPythonContext(
+                Cycle(self._smoother, self._prolongation, self._coarse, pc.getOptionsPrefix())
+            )
+        elif first:
+            pc.setMGInterpolation(1, self._prolongation)
+            pc.getMGCoarseSolve().setOperators(self._coarse)
+        if self._smoother:
+            self._smoother.refresh()
+            self._product.symmetric = not self._system.asymmetry()
+
+    def _has_drifted(self) -> bool:
+        """Whether the coarse levels, which cost ten iterations to make, are too old for the present matrix."""
+        diagonal, old = self._fine.getDiagonal().array.copy(), self._diagonal
+        if old is not None:
+            change = np.abs(diagonal - old) / np.minimum(np.abs(diagonal), np.abs(old)).clip(min=1e-300)
+            if self._system.norm(change.clip(max=1e3)) < _DRIFT * self._fine.getSize()[0] ** 0.5:
+                return False
+        self._diagonal = diagonal
+        return True
 
     def is_definite(self) -> bool:
         """Whether the displacement's preconditioner is, and so cannot hide an unstable mode by sharing it.
 
         A cycle with symmetric smoothing is definite if its coarsest matrix is.
         """
-        if self._pc.getType() != "fieldsplit":
+        if self._pc.getType() != "fieldsplit" or (self._smoother and not self._smoother.is_definite()):
             return False
         pc = self._pc.getFieldSplitSubKSP()[0].getPC()
+        if self._smoother:
+            pc = pc.getPythonContext().coarse.getPC()
         pc.setUp()
         while pc.getType() in ("mg", "gamg"):
             pc = pc.getMGCoarseSolve().getPC()
@@ -102,6 +139,60 @@ class FieldSplit:
         except np.linalg.LinAlgError:
             return False
         return True
+
+
+class Product:
+    """The displacement block as a Python matrix, which is the smoother's compact copy if that will do."""
+
+    def __init__(self, matrix: PETSc.Mat, smoother: Smoother) -> None:
+        self._matrix, self._smoother = matrix, smoother
+        self.symmetric = False
+
+    def multAdd(self, _matrix: PETSc.Mat, x: PETSc.Vec, start: PETSc.Vec, y: PETSc.Vec) -> None:
+        if self.symmetric:
+            start.copy(y)
+            self._smoother.add_product(x, y)
+        else:
+            self._matrix.multAdd(x, start, y)
+
+    def within(self, nest: PETSc.Mat) -> PETSc.Mat:
+        blocks = [[nest.getNestSubMatrix(i, j) for j in range(2)] for i in range(2)]
+        blocks[0][0] = PETSc.Mat().createPython(self._matrix.getSizes(), self, nest.comm).setUp()
+        return PETSc.Mat().createNest(blocks, comm=nest.comm)
+
+
+class Cycle:
+    """A Python PC: a sweep forwards, the correction from the linear elements, and a sweep backwards."""
+
+    def __init__(self, smoother: Smoother, prolongation: PETSc.Mat, coarse: PETSc.Mat, prefix: str) -> None:
+        self._smoother, self._prolongation = smoother, prolongation
+        self.coarse = PETSc.KSP().create(coarse.comm)
+        self.coarse.setOptionsPrefix(f"{prefix}mg_coarse_")
+        self.coarse.setOperators(coarse)
+        self.coarse.setFromOptions()
+        self._residual, (self._correction, self._restricted) = (
+            prolongation.createVecLeft(),
+            coarse.createVecs(),
+        )
+
+    def apply(self, _pc: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        self._smoother.forwards(b, x, self._residual)
+        self._prolongation.multTranspose(self._residual, self._restricted)
+        self.coarse.solve(self._restricted, self._correction)
+        self._prolongation.multAdd(self._correction, x, x)
+        self._smoother.backwards(b, x)
+
+
+def _prolongation(linear: fem.FunctionSpace, quadratic: fem.FunctionSpace) -> PETSc.Mat:
+    """DOLFINx stores every entry of a cell, and most are zero."""
+    stored = petsc.interpolation_matrix(linear, quadratic)
+    stored.assemble()
+    starts, columns, values = stored.getValuesCSR()
+    kept = np.abs(values) > 1e-12
+    csr = (np.append(0, kept.cumsum())[starts].astype(PETSc.IntType), columns[kept], values[kept])
+    sizes, size = stored.getSizes(), linear.dofmap.index_map_bs
+    stored.destroy()
+    return PETSc.Mat().createAIJ(sizes, bsize=size, csr=csr, comm=linear.mesh.comm)
 
 
 def _rigid_modes(system: System, space: fem.FunctionSpace) -> PETSc.NullSpace:

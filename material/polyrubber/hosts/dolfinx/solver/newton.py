@@ -24,6 +24,7 @@ _MAX_REVISIONS = 30
 _MAX_EXTENSIONS = 2  # of max_iterations, while contact is settling
 _WORTH_EXTENDING = 0.01  # the residual over the internal forces
 _CLOSE_TO_BALANCE = 1e-3
+_LINEAR_RESPONSE = 1e-6  # a looser solve by multigrid misses a slender part's bending, which has little force
 
 
 class Newton:
@@ -35,6 +36,7 @@ class Newton:
         self.residuals: list[float] = []
         self.first_iterate: np.ndarray | None = None
         """Of the last solve: the linear response, if it began at the last converged state."""
+        self._predicted = False
         self.steer: Callable[[np.ndarray, np.ndarray], None] | None = None
         """Given an iterate and the step to be taken off it, this may change the loads and that step."""
         self._options = Options(options)
@@ -66,7 +68,7 @@ class Newton:
 
         It goes on until no term has anything to revise, and returns the iterations of the longest round.
         """
-        self.first_iterate = None
+        self.first_iterate, self._predicted = None, len(guesses) > 1
         iterations = self._converge(guesses)
         for _ in range(_MAX_REVISIONS):
             if not [term for term in self._system.terms if term.revise()]:
@@ -204,4 +206,6 @@ class Newton:
         # As loose as keeps convergence quadratic, and no tighter than the target needs.
         relative = norm / system.force_norm if system.force_norm else 1.0
         self.linear.rtol = min(1e-3, max(relative, 0.1 * target / max(norm, 1e-300), 1e-8))
+        if self.first_iterate is None and not self._predicted and self.linear.method == "iterative":
+            self.linear.rtol = min(self.linear.rtol, _LINEAR_RESPONSE)
         return _Reason.CONVERGED_ITERATING

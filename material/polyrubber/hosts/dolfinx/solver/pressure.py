@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
 from polyrubber.errors import InputError, coordinates
+from polyrubber.hosts.dolfinx.compiling import compile_form
 from polyrubber.hosts.dolfinx.solver.system import System
 
 
@@ -19,7 +20,7 @@ def require_determined_pressure(system: System) -> None:
     if solid.p is None or solid.regions.compliances.all():
         return
     piece_of_dof = _incompressible_pieces(system)
-    coupling = petsc.assemble_matrix(system.coupling_form)
+    coupling = petsc.assemble_matrix(compile_form(solid.jacobian[0][1], comm))
     coupling.assemble()
     starts, columns, values = coupling.getValuesCSR()
     rows = np.repeat(np.arange(len(system.fixed)), np.diff(starts))

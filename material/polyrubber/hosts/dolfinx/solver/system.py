@@ -15,9 +15,9 @@ from petsc4py import PETSc
 from polyrubber.errors import InputError
 from polyrubber.hosts.dolfinx.compiling import compile_form
 from polyrubber.hosts.dolfinx.solid import Solid
+from polyrubber.hosts.dolfinx.solver.body import Body, CompiledBody
 from polyrubber.hosts.dolfinx.solver.damping import Damping
 from polyrubber.hosts.dolfinx.solver.sliding import Sliding
-from polyrubber.hosts.dolfinx.solver.stiffness import Stiffness
 from polyrubber.hosts.dolfinx.solver.terms import Term, Terms
 from polyrubber.hosts.dolfinx.solver.unfolding import Unfolding
 
@@ -52,17 +52,14 @@ class System:
             solid.points.check_measures(form)
 
         # Each load is compiled apart from the rest, so that any mix of them is found in the cache.
-        self._internal, self._loads = compile_form([solid.residual, forms], self.comm)
-        rows = [*enumerate(solid.jacobian), *((0, solid.derivative(-form)) for form in forms)]
-        self._blocks = [
-            (i, j, compile_form(form, self.comm)) for i, row in rows for j, form in enumerate(row) if form
+        self._loads = compile_form(forms, self.comm)
+        self._load_blocks = [
+            (j, compile_form(block, self.comm))
+            for form in forms
+            for j, block in enumerate(solid.derivative(-form))
+            if block
         ]
-        self._matrices = {
-            (i, j): petsc.create_matrix(form) for i, j, form in self._blocks[: len(self.spaces) ** 2]
-        }
-        self.has_load_stiffness = len(self._blocks) > len(self._matrices) or bool(terms)
-        self.coupling_form = self._blocks[1][2] if solid.p is not None else None
-        """The derivative of the forces by the pressure."""
+        self.has_load_stiffness = bool(self._load_blocks or terms)
         self.assemblies = 0
         """Counts the changes of the matrix."""
         self.pattern = 0
@@ -80,6 +77,12 @@ class System:
             dofs, owned = bc.dof_indices()
             self.fixed[dofs[:owned]] = True
         self.terms = Terms(terms, solid.u, self.fixed)
+        self._body = (
+            CompiledBody(solid, solid.points.cells, self.bcs, steady=not self.terms.change_pattern)
+            if solid.points.cells
+            else Body(solid, self.bcs)
+        )
+        self._matrices = dict(self._body.matrices)
         self._local_size = sum(self._owned) + self.terms.owned
         self.size = self.comm.allreduce(self._local_size)
         self.matrix = self._nest()
@@ -89,7 +92,6 @@ class System:
         self.damping = Damping(solid, self.bcs, self.sliding, self.diameter)
         self._held_diagonal = self._matrices[0, 0].createVecLeft()
         self._held_diagonal.array[:] = self.stiffness * self.fixed
-        self._fast_block = Stiffness(solid, self.bcs) if solid.formulation == "3d" else None
 
     @cached_property
     def _unfolding(self) -> Unfolding:
@@ -195,12 +197,13 @@ class System:
         """The out-of-balance forces. Also sets `reactions`, `force_norm` and `supports_met`."""
         with self._timed():
             fields, forces = self.solid.fields, self._forces
-            for vector, form in zip(forces, self._internal, strict=True):
-                self._assemble(vector, [form])
+            for vector in forces:
+                vector.array[:] = 0
+            self._body.add_forces([vector.array for vector in forces])
             if self.solid.prevent_folding:
-                forces[0].array[len(self.fixed) :] = 0
                 self._unfolding.add_forces(forces[0].array)
-                forces[0].scatter_reverse(la.InsertMode.add)
+            for vector in forces:
+                vector.scatter_reverse(la.InsertMode.add)
             internal = forces[0].array[: len(self.fixed)]
             self.force_norm = self.norm(internal)
             self._assemble(self.reactions.x, self._loads)
@@ -244,9 +247,10 @@ class System:
             vector.array[owned:] = 0
         u = self.solid.u.x.array
         for bcs in [self.bcs, [self.sliding.closing(u)]] if self.sliding else [self.bcs]:
-            for i, j, form in self._blocks:
+            self._body.add_change([vector.array for vector in self._forces], bcs)
+            for j, form in self._load_blocks:
                 if j == 0:
-                    fem.apply_lifting(self._forces[i].array, [form], [bcs], [u], alpha=-1.0)
+                    fem.apply_lifting(self._forces[0].array, [form], [bcs], [u], alpha=-1.0)
         if self.solid.prevent_folding:
             self._unfolding.add_change(self._forces[0].array, -self.nodal(gap).ravel())
         for vector in self._forces:
@@ -257,14 +261,14 @@ class System:
         with self._timed():
             for matrix in self._matrices.values():
                 matrix.zeroEntries()
+            self._body.fill_matrices()
+            flush = PETSc.Mat.AssemblyType.FLUSH  # DOLFINx ends by inserting, which cannot mix with adding
             if self.solid.prevent_folding:
+                self._matrices[0, 0].assemble(flush)
                 self._unfolding.add_to(self._matrices[0, 0])
-            for index, (i, j, form) in enumerate(self._blocks):
-                if index == 0 and self._fast_block:
-                    self._fast_block.add_to(self._matrices[i, j])
-                else:
-                    petsc.assemble_matrix(self._matrices[i, j], form, self.bcs, diag=0.0)
-                self._matrices[i, j].assemble(PETSc.Mat.AssemblyType.FLUSH)
+            for j, form in self._load_blocks:
+                self._matrices[0, j].assemble(flush)
+                petsc.assemble_matrix(self._matrices[0, j], form, self.bcs, diag=0.0)
             for (i, j), matrix in self._matrices.items():
                 matrix.assemble()
                 if 0 < max(i, j) < len(self.spaces):

@@ -26,6 +26,8 @@ class Term(ABC):
     """Which of its variables the supports hold. The system sets it."""
     joins_cells = False
     """Whether it couples nodes that share no cell."""
+    keeps_tangent = False
+    """Whether its tangent means nothing away from an equilibrium, so that the last one's must serve there."""
 
     @abstractmethod
     def residual(self, variables: np.ndarray) -> np.ndarray:
@@ -116,9 +118,17 @@ class Terms:
         """Adds to the nodal `forces`, and returns the residual of the terms' own equations."""
         own = np.zeros(self.owned)
         for index, term in enumerate(self):
-            variables = np.concatenate([self._gather(index, self._u.x.array), term.unknowns])
-            self._scatter(index, term.residual(variables), forces, own)
+            self._scatter(index, term.residual(self._variables(index)), forces, own)
         return own
+
+    def _variables(self, index: int) -> np.ndarray:
+        return np.concatenate([self._gather(index, self._u.x.array), self._terms[index].unknowns])
+
+    def move_tangents(self) -> None:
+        """To the present state, which is on the way to the equilibrium of the last residual."""
+        for index, term in enumerate(self):
+            if not term.keeps_tangent:
+                term.residual(self._variables(index))
 
     def lift(self, moves: np.ndarray, forces: np.ndarray, own: np.ndarray) -> None:
         """Adds the first-order effect of `moves` of the owned dofs, which are zero where they are free."""

@@ -1,0 +1,118 @@
+"""The compiled loops of a 3-D solve, and the choice and the work of multigrid."""
+
+import numpy as np
+import pytest
+
+from compiled_support import COMM, check_assembly, check_sweeps, curved_cube, strained
+from fem_support import gaussian, on, run_block, run_on
+from support import ROOT
+
+# isort: split
+from dolfinx import mesh
+
+from polyrubber.hosts.dolfinx import Solid
+from polyrubber.hosts.dolfinx.assembly import storage
+from polyrubber.hosts.dolfinx.compiling import compile_expression
+
+LINEAR = "polyrubber.hosts.dolfinx.solver.linear"
+BASE = on("bottom", x=0, y=0, z=0)
+
+
+def straight_cube():
+    return mesh.create_unit_cube(COMM, 2, 1, 3)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["tetrahedron", *(pytest.param(each, marks=pytest.mark.slow) for each in ("hexahedron", "straight"))],
+)
+def test_the_compiled_loops_equal_the_forms(cell):
+    solid, bcs = strained(straight_cube() if cell == "straight" else curved_cube(cell, (2, 3, 1)))
+    points, domain = solid.points, solid.mesh
+    cells = np.arange(len(points.F), dtype=np.int32)
+    expected = compile_expression(solid.F, points.reference_points, COMM).eval(domain, cells)
+    assert np.abs(points.F - expected).max() < 1e-13
+    check_assembly(solid, bcs)
+    check_assembly(solid, bcs, steady=False)
+    check_sweeps(solid, bcs)
+
+
+def test_a_petsc_whose_arrays_cannot_be_reached_gives_the_same(monkeypatch):
+    assert storage._library() is not None
+    monkeypatch.setattr(storage, "_library", lambda: None)
+    solid, bcs = strained(curved_cube("tetrahedron", (2, 1, 1)), seed=1)
+    check_assembly(solid, bcs)
+    check_sweeps(solid, bcs)
+
+
+@pytest.mark.slow
+def test_three_ranks_assemble_and_sweep_alike():
+    done = run_on(3, ROOT / "tests" / "compiled_support.py")
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("agrees") == 3
+
+
+def test_a_mesh_that_a_script_moves_is_measured_again():
+    solid = Solid(straight_cube(), gaussian())
+    solid.u.interpolate(lambda x: [0.5 * x[1], 0 * x[0], 0 * x[0]])
+    solid.mesh.geometry.x[:, 1] *= 2
+    solid.update()
+    assert solid.points.F[..., 0, 1] == pytest.approx(0.25)
+
+
+def block(folder, size=(1, 1, 1), solver=(), **tables):
+    tables = {"displacement": [BASE, on("top", y=-0.1 * size[1])], **tables}
+    solver = {"steps": 2, **dict(solver)}
+    return run_block(folder, "tetra", (4, 4, 4), lambda x: x * size, "3d", solver=solver, **tables).summary
+
+
+def test_auto_tries_multigrid_on_a_bulky_part_alone(tmp_path, monkeypatch):
+    direct = block(tmp_path)
+    monkeypatch.setattr(f"{LINEAR}._TRIED_FROM_DOFS", 1000)
+    tried = block(tmp_path)
+    assert (direct["linear_solver"], tried["linear_solver"], tried["factorisations"]) == (
+        "direct",
+        "iterative",
+        0,
+    )
+    assert tried["stability"] == "checked"
+    assert block(tmp_path, (40, 1, 40))["linear_solver"] == "direct"
+    assert block(tmp_path, solver={"petsc": {"mat_mumps_icntl_14": 50}})["linear_solver"] == "direct"
+    monkeypatch.setattr(f"{LINEAR}._BRIEF_PATIENCE", 3)
+    given_up = block(tmp_path)
+    assert given_up["linear_solver"] == "direct"
+    for each in (tried, given_up):
+        assert each["last_step"]["reaction_y[top]"] == pytest.approx(
+            direct["last_step"]["reaction_y[top]"], rel=1e-8
+        )
+
+
+def test_options_for_petscs_own_cycle_still_reach_it(tmp_path, recwarn):
+    counts = [
+        block(
+            tmp_path, solver={"linear": "iterative", "petsc": {"fieldsplit_u_mg_levels_ksp_max_it": sweeps}}
+        )
+        for sweeps in (1, 6)
+    ]
+    assert counts[1]["krylov_iterations"] < 0.7 * counts[0]["krylov_iterations"]
+    assert not [each for each in recwarn if "did not use" in str(each.message)]
+
+
+@pytest.mark.parametrize(
+    "surface",
+    [
+        {"point": [0, 1, 0], "normal": [0, -1, 0], "friction": 0.3},
+        {"shape": "sphere", "center": [0.5, 1.6, 0.5], "radius": 0.6, "direction": [0, -1, 0]},
+    ],
+    ids=["rough plane", "ball"],
+)
+def test_contact_at_most_doubles_the_iterations_of_multigrid(tmp_path, surface):
+    solver, contact = {"linear": "iterative"}, [on("top", travel=0.1, **surface)]
+    free, pressed = (
+        block(tmp_path, solver=solver),
+        block(tmp_path, solver=solver, displacement=[BASE], contact=contact),
+    )
+    free_rate, rate = (each["krylov_iterations"] / each["newton_iterations"] for each in (free, pressed))
+    assert rate < 2 * free_rate < 30
+    # A state on the way to a curved surface is deep in it, and must not be taken for an unstable one.
+    assert (pressed["cut_backs"], pressed["linear_solver"]) == (0, "iterative")
