@@ -16,7 +16,7 @@ from pathlib import Path
 
 import felupe
 import meshio
-from solve import CASE, HERE, ONE_THREAD, STEPS, run_case, timed
+from solve import HERE, ONE_THREAD, STEPS, block_case, run_case, timed
 
 LEVELS = (0.05, 0.03, 0.02, 0.01)
 CELLS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 28, 33)
@@ -48,7 +48,7 @@ def cube(cells: int) -> felupe.Mesh:
 def here(element: str, folder: Path, cells: int, _limit: float) -> Run:
     grid = cube(cells).triangulate() if element == "tetrahedra" else cube(cells)
     meshio.write_points_cells(folder / "block.vtu", grid.points, [(grid.cell_type, grid.cells)])
-    (folder / "block.toml").write_text(CASE.format(steps=STEPS, linear="auto").replace(".xdmf", ".vtu"))
+    (folder / "block.toml").write_text(block_case().replace(".xdmf", ".vtu"))
     summary = run_case(folder, folder / "block.toml", "--no-pictures")
     return summary["wall"], summary["last_step"]["reaction_z[top]"]
 

@@ -22,7 +22,7 @@ from dolfinx import io, mesh
 HERE = Path(__file__).resolve().parent
 STEPS = 5
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "NUMBA", "MKL")}
-TINY, SMALL, LARGE = (2, 2, 2), (10, 10, 11), (22, 23, 23)
+TINY, SMALL, LARGE, MILLION = (2, 2, 2), (10, 10, 11), (22, 23, 23), (34, 34, 35)
 CASE = """
 [mesh]
 file = "block.xdmf"
@@ -39,17 +39,30 @@ boundary = "base"
 x = 0
 y = 0
 z = 0
-[[displacement]]
-boundary = "top"
-x = 3
-y = 0
-z = -1.5
+{top}
 [solver]
 steps = {steps}
 linear = "{linear}"
 """
+BONDED = '[[displacement]]\nboundary = "top"\nx = 3\ny = 0\nz = -1.5'
+PLANE = '[[contact]]\nboundary = "top"\ntravel = 1.5\npoint = [0, 0, 10]\nnormal = [0, 0, -1]'
+BALL = (
+    '[[contact]]\nboundary = "top"\ntravel = 1.5\nshape = "sphere"\ncenter = [5, 5, 16]\nradius = 6\n'
+    "direction = [0, 0, -1]"
+)
+PRESSES = {
+    "no contact": '[[displacement]]\nboundary = "top"\nz = -1.5',
+    "smooth plane": PLANE,
+    "rough plane": f"{PLANE}\nfriction = 0.3",
+    "smooth ball": BALL,
+    "rough ball": f"{BALL}\nfriction = 0.3",
+}
 
 Summary = dict[str, Any]
+
+
+def block_case(linear: str = "auto", top: str = BONDED) -> str:
+    return CASE.format(steps=STEPS, linear=linear, top=top)
 
 
 def timed(folder: Path, *words: object, ranks: int = 1, limit: float | None = None) -> Summary:
@@ -73,11 +86,11 @@ def write_block(folder: Path, cells: tuple[int, int, int]) -> None:
         file.write_mesh(mesh.create_box(MPI.COMM_SELF, [[0, 0, 0], [10, 10, 10]], cells))
 
 
-def run_block(folder: Path, cells: tuple[int, int, int], linear: str = "auto", ranks: int = 1) -> Summary:
+def run_block(folder: Path, cells: tuple[int, int, int], linear: str = "auto", ranks: int = 1, top: str = BONDED) -> Summary:
     write_block(folder, cells)
     if linear == "plain":
         return timed(folder, HERE / "plain.py", folder / "block.xdmf", folder / "out", STEPS)
-    (folder / "block.toml").write_text(CASE.format(steps=STEPS, linear=linear))
+    (folder / "block.toml").write_text(block_case(linear, top))
     return run_case(folder, folder / "block.toml", "--no-pictures", ranks=ranks)
 
 
@@ -103,23 +116,37 @@ def sheet(folder: Path) -> None:
 
 def plain(folder: Path) -> None:
     run_block(folder, TINY, "plain")
+    run_block(folder, SMALL)  # it alone compiles the measure of a part's bulk
     theirs, ours = run_block(folder, SMALL, "plain"), report(run_block(folder, SMALL))
     difference = abs(ours["last_step"]["reaction_z[top]"] / theirs["force"] - 1)
     print(f"plain DOLFINx: {theirs['wall']:.1f} s, {theirs['newton_iterations']} Newton")
     print(
         f"polyrubber is {theirs['wall'] / ours['wall']:.1f} times as fast; the forces differ by {difference:.0e}"
     )
+    print(f"assembly: {ours['seconds']['assembly'] / ours['seconds']['total']:.1%} of the run")
 
 
 def scale(folder: Path) -> None:
     small, large = report(run_block(folder, SMALL, "iterative")), report(run_block(folder, LARGE))
-    print(
-        f"{large['dofs'] / small['dofs']:.1f} times the dofs take {large['wall'] / small['wall']:.1f} times as long"
-    )
+    size = large["dofs"] / small["dofs"]
+    whole, inner = large["wall"] / small["wall"], large["seconds"]["total"] / small["seconds"]["total"]
+    print(f"{size:.1f} times the dofs take {whole / size:.2f} times as long for each")
+    print(f"without the start of Python, {inner / size:.2f} times")
+
+
+def million(folder: Path) -> None:
+    report(run_block(folder, MILLION))
+
+
+def contact(folder: Path) -> None:
+    for name, top in PRESSES.items():
+        print(name)
+        summary = report(run_block(folder, SMALL, "iterative", top=top))
+        print(f"    {summary['krylov_iterations'] / summary['newton_iterations']:.1f} Krylov for each Newton")
 
 
 def ranks(folder: Path) -> None:
-    for cells, linear in ((SMALL, "direct"), ((13, 13, 13), "iterative")):
+    for cells, linear in ((SMALL, "direct"), ((13, 13, 13), "iterative"), (LARGE, "iterative")):
         one, two = (report(run_block(folder, cells, linear, count)) for count in (1, 2))
         difference = abs(two["last_step"]["reaction_z[top]"] / one["last_step"]["reaction_z[top]"] - 1)
         print(
@@ -136,7 +163,7 @@ def checks(folder: Path, ranks: int = 1) -> None:
         for name in examples
     }
     cases |= {
-        f"block, {linear}": CASE.format(steps=STEPS, linear=linear) for linear in ("direct", "iterative")
+        f"block, {linear}": block_case(linear) for linear in ("direct", "iterative")
     }
     write_block(folder, SMALL)
     for name, text in cases.items():
@@ -155,13 +182,13 @@ def checks_on_ranks(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (sheet, plain, scale, ranks, checks, checks_on_ranks)}
+    parts = {part.__name__: part for part in (sheet, plain, scale, million, contact, ranks, checks, checks_on_ranks)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
     only = parser.parse_args().only
     with tempfile.TemporaryDirectory() as folder:
         run_block(Path(folder), TINY, "iterative")
-        for name in [only] if only else parts:
+        for name in only:
             print(f"== {name}", flush=True)
             parts[name](Path(folder))
 

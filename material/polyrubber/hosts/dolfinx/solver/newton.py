@@ -159,11 +159,21 @@ class Newton:
 
     def _jacobian(self, *_: object) -> None:
         system = self._system
+        if self._last_matrix_will_do():
+            return
         system.assemble_matrix(conservative=False)
         for term in system.terms:
             term.linearise()
         known = self.residuals and system.force_norm and system.supports_met
         self._matrix_imbalance = self.residuals[-1] / system.force_norm if known else math.inf
+
+    def _last_matrix_will_do(self) -> bool:
+        """With it, the residual falls about half as far as it last did. Multigrid aims no lower than the target."""
+        system = self._system
+        if self.linear.method != "iterative" or system.terms or self._matrix_imbalance > _CLOSE_TO_BALANCE:
+            return False
+        before, now = self.residuals[-2:]
+        return 4 * now**2 < before * self._tolerance * system.force_norm
 
     def _back_off(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
         """Shortens the Newton step until the material has an answer at every point.
