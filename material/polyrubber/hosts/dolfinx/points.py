@@ -19,6 +19,27 @@ from polyrubber.hosts.dolfinx.plane_stress import relax_thickness
 from polyrubber.hosts.dolfinx.spaces import quadrature_function
 from polyrubber.hosts.dolfinx.viscous import Instant
 from polyrubber.kernel.protocol import ConstitutiveLaw
+from polyrubber.kernel.runtime.jit import compiled
+
+
+@compiled
+def _determinants(F: np.ndarray, ratios: np.ndarray) -> None:
+    for n in range(len(F)):
+        ratios[n] = (
+            F[n, 0, 0] * (F[n, 1, 1] * F[n, 2, 2] - F[n, 1, 2] * F[n, 2, 1])
+            + F[n, 0, 1] * (F[n, 1, 2] * F[n, 2, 0] - F[n, 1, 0] * F[n, 2, 2])
+            + F[n, 0, 2] * (F[n, 1, 0] * F[n, 2, 1] - F[n, 1, 1] * F[n, 2, 0])
+        )
+
+
+@compiled
+def _push_forward(P: np.ndarray, F: np.ndarray, ratios: np.ndarray) -> None:
+    """Turns P into P Fᵀ / J."""
+    for n in range(len(F)):
+        for i in range(3):
+            a, b, c = P[n, i, 0] / ratios[n], P[n, i, 1] / ratios[n], P[n, i, 2] / ratios[n]
+            for j in range(3):
+                P[n, i, j] = a * F[n, j, 0] + b * F[n, j, 1] + c * F[n, j, 2]
 
 
 @dataclass
@@ -209,11 +230,11 @@ class MaterialPoints:
 
     def material_stress(self) -> np.ndarray:
         """The Cauchy stress that the material last gave, which lacks any constraint's pressure."""
-        P = np.empty_like(self._flat_F)
+        stress = np.empty_like(self._flat_F)
         for region in self.regions:
-            P[region.rows] = region.response.stress
-        F = self._flat_F
-        return (P @ F.transpose(0, 2, 1)).reshape(self.F.shape) / self.volume_ratio()[..., None, None]
+            stress[region.rows] = region.response.stress
+        _push_forward(stress, self._flat_F, self.volume_ratio().ravel())
+        return stress.reshape(self.F.shape)
 
     def material_energy(self) -> np.ndarray:
         """The energy per undeformed volume that the material last gave, which lacks the pressure field's."""
@@ -227,8 +248,9 @@ class MaterialPoints:
         return values.reshape(self.F.shape[:2])
 
     def volume_ratio(self) -> np.ndarray:
-        F = self.F
-        return np.einsum("cqi,cqi->cq", F[:, :, 0], np.cross(F[:, :, 1], F[:, :, 2]))
+        ratios = np.empty(len(self._flat_F))
+        _determinants(self._flat_F, ratios)
+        return ratios.reshape(self.F.shape[:2])
 
     def lockup_fraction(self, *, locking_only: bool = False) -> np.ndarray:
         """With `locking_only`, it is zero where links are extensible."""

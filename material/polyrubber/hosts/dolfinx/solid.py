@@ -275,7 +275,9 @@ class Solid:
             pressure = stress[..., 2, 2]
         else:
             pressure = self.regions.column(self.regions.pressure_shares) * self.points.values_of(self.p)
-        return stress - pressure[..., None, None] * np.eye(3)
+        for axis in range(3):  # zz last, since in plane stress `pressure` is a view of it
+            stress[..., axis, axis] -= pressure
+        return stress
 
     def strain_energy(self) -> np.ndarray:
         """Per undeformed volume at the last update, of shape (this rank's cells, quadrature points).
