@@ -86,7 +86,9 @@ def write_block(folder: Path, cells: tuple[int, int, int]) -> None:
         file.write_mesh(mesh.create_box(MPI.COMM_SELF, [[0, 0, 0], [10, 10, 10]], cells))
 
 
-def run_block(folder: Path, cells: tuple[int, int, int], linear: str = "auto", ranks: int = 1, top: str = BONDED) -> Summary:
+def run_block(
+    folder: Path, cells: tuple[int, int, int], linear: str = "auto", ranks: int = 1, top: str = BONDED
+) -> Summary:
     write_block(folder, cells)
     if linear == "plain":
         return timed(folder, HERE / "plain.py", folder / "block.xdmf", folder / "out", STEPS)
@@ -162,9 +164,7 @@ def checks(folder: Path, ranks: int = 1) -> None:
         name: (root / "fem_examples" / f"{name}.toml").read_text().replace('"../', f'"{root}/')
         for name in examples
     }
-    cases |= {
-        f"block, {linear}": block_case(linear) for linear in ("direct", "iterative")
-    }
+    cases |= {f"block, {linear}": block_case(linear) for linear in ("direct", "iterative")}
     write_block(folder, SMALL)
     for name, text in cases.items():
         seconds: dict[str, list[float]] = {"true": [], "false": []}
@@ -182,7 +182,10 @@ def checks_on_ranks(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (sheet, plain, scale, million, contact, ranks, checks, checks_on_ranks)}
+    parts = {
+        part.__name__: part
+        for part in (sheet, plain, scale, million, contact, ranks, checks, checks_on_ranks)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
     only = parser.parse_args().only

@@ -20,9 +20,6 @@ _ON_A_SMOOTH_PLANE = 10.0  # times the usual penalty; with linear gaps, Newton's
 class RigidContact(Interface):
     """Under a force, the travel is its one unknown."""
 
-    # Part of the way there, the rubber is deep in the surface, and that pressure on a curve would seem to buckle it.
-    keeps_tangent = True
-
     def __init__(self, domain: Discretisation, contact: Contact) -> None:
         surface = Surface(domain, domain.part.boundaries[contact.boundary].facets)
         super().__init__(domain, contact.name, surface, contact.friction)
@@ -47,6 +44,11 @@ class RigidContact(Interface):
         surface = self.surface
         spread = surface.areas(self.accepted_x) / surface.weights.clip(min=1e-300)
         self._thinning = spread.clip(min=1) ** 2
+
+    @property
+    def keeps_tangent(self) -> bool:
+        """Part of the way, the rubber is deep in the surface. On a curve, that pressure would seem to buckle it."""
+        return bool(self._curvature[self.law.active].any())
 
     def set(self, time: float) -> None:
         self._time = time

@@ -26,8 +26,6 @@ class Term(ABC):
     """Which of its variables the supports hold. The system sets it."""
     joins_cells = False
     """Whether it couples nodes that share no cell."""
-    keeps_tangent = False
-    """Whether its tangent means nothing away from an equilibrium, so that the last one's must serve there."""
 
     @abstractmethod
     def residual(self, variables: np.ndarray) -> np.ndarray:
@@ -40,6 +38,11 @@ class Term(ABC):
     @property
     def dissipates(self) -> bool:
         """Whether the two tangents differ, and a step cannot be retraced."""
+        return False
+
+    @property
+    def keeps_tangent(self) -> bool:
+        """Whether its tangent means nothing away from an equilibrium, so that the last one's must serve there."""
         return False
 
     def begin(self) -> None:  # noqa: B027 - optional
