@@ -79,6 +79,8 @@ def check_sweeps(solid, bcs):
     matrix = system.matrix.getNestSubMatrix(0, 0)
     smoother, random = Smoother(matrix), np.random.default_rng(COMM.rank)
     smoother.refresh()
+    matrix.scale(1.5)  # the second copy is made by other means
+    smoother.refresh()
     assert smoother.is_definite()
     a, b, x, y, found, expected = (matrix.createVecLeft() for _ in range(6))
     for vector in (a, b):

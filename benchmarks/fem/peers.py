@@ -18,7 +18,7 @@ import felupe
 import meshio
 from solve import HERE, ONE_THREAD, STEPS, block_case, run_case, timed
 
-LEVELS = (0.05, 0.03, 0.02, 0.01)
+LEVELS = (0.15, 0.10, 0.07, 0.05)
 CELLS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 28, 33)
 REFERENCE_CELLS = (8, 12, 18)
 DECK = """*MATERIAL, NAME=RUBBER
@@ -108,23 +108,15 @@ def refine(run: Callable[[int, float], Run], exact: float, limit: float) -> list
             break
         found.append((seconds, abs(force / exact - 1)))
         print(f"  {cells}: {seconds:.2f} s, force {force:.4f}, error {force / exact - 1:+.2%}", flush=True)
-        # One small error alone may be a change of sign.
-        if seconds > limit / 2 or (len(found) > 1 and max(found[-1][1], found[-2][1]) <= min(LEVELS)):
+        if seconds > limit / 2 or found[-1][1] <= min(LEVELS):
             break
     return found
 
 
-def quickest(series: list[list[tuple[float, float]]], level: float) -> float:
+def quickest(runs: list[tuple[float, float]], level: float) -> str:
     """Of the meshes that meet `level`, and whose finer ones do too."""
-    return min(
-        (
-            each[n][0]
-            for each in series
-            for n in range(len(each))
-            if max(error for _, error in each[n:]) <= level
-        ),
-        default=math.inf,
-    )
+    seconds = [runs[n][0] for n in range(len(runs)) if max(error for _, error in runs[n:]) <= level]
+    return f"{min(seconds):.1f} s" if seconds else "not reached"
 
 
 def main() -> None:
@@ -142,12 +134,10 @@ def main() -> None:
             for element in elements:
                 print(code, element, flush=True)
                 run(element, folder, 3, 600)  # fills the caches
-                series.setdefault(code, []).append(
-                    refine(partial(run, element, folder), exact, options.limit)
-                )
-    for level in LEVELS:
-        seconds = {code: quickest(each, level) for code, each in series.items()}
-        print(f"within {level:.0%}:", ", ".join(f"{code} {value:.1f} s" for code, value in seconds.items()))
+                series[f"{code}, {element}"] = refine(partial(run, element, folder), exact, options.limit)
+    print("Force within", *(f"{level:.0%}" for level in LEVELS), sep=" | ")
+    for name, runs in series.items():
+        print(name, *(quickest(runs, level) for level in LEVELS), sep=" | ")
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ def _library() -> Any:
         for name in ("Get", "Restore"):
             for use in ("", "Read"):
                 getattr(library, f"MatSeqAIJ{name}Array{use}").argtypes = [ctypes.c_void_p] * 2
+        library.MatMPIAIJGetSeqAIJ.argtypes = [ctypes.c_void_p] * 4
     except (OSError, AttributeError):
         return None
     return library if PETSc.ScalarType is np.float64 else None
@@ -39,10 +40,29 @@ def values_of(block: PETSc.Mat, *, writing: bool = False) -> Iterator[np.ndarray
     if not (count and is_reachable(block)):
         yield block.getValuesCSR()[2]
         return
+    with _array(block.handle, count, writing) as values:
+        yield values
+
+
+@contextmanager
+def outside_values(matrix: PETSc.Mat, count: int, *, writing: bool = False) -> Iterator[np.ndarray]:
+    """The `count` that lie in other ranks' columns, row by row, of a parallel matrix whose own block is reachable."""
+    block = ctypes.c_void_p()
+    _call("MatMPIAIJGetSeqAIJ", matrix.handle, None, ctypes.byref(block), None)
+    with _array(block, count, writing) as values:
+        yield values
+
+
+@contextmanager
+def _array(handle: object, count: int, writing: bool) -> Iterator[np.ndarray]:
     use, address = "" if writing else "Read", ctypes.POINTER(ctypes.c_double)()
-    if code := getattr(_library(), f"MatSeqAIJGetArray{use}")(block.handle, ctypes.byref(address)):
-        raise PETSc.Error(code)
+    _call(f"MatSeqAIJGetArray{use}", handle, ctypes.byref(address))
     try:
-        yield np.ctypeslib.as_array(address, (count,))
+        yield np.ctypeslib.as_array(address, (count,)) if count else np.empty(0)
     finally:
-        getattr(_library(), f"MatSeqAIJRestoreArray{use}")(block.handle, ctypes.byref(address))
+        _call(f"MatSeqAIJRestoreArray{use}", handle, ctypes.byref(address))
+
+
+def _call(name: str, *arguments: object) -> None:
+    if code := getattr(_library(), name)(*arguments):
+        raise PETSc.Error(code)

@@ -8,7 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from polyrubber.hosts.dolfinx.assembly.storage import own_block, values_of
+from polyrubber.hosts.dolfinx.assembly.storage import is_reachable, outside_values, own_block, values_of
 from polyrubber.kernel.runtime.jit import compiled, inner
 
 # Sweeps converge, and so are a definite preconditioner, if each node outweighs its ties to other ranks.
@@ -49,19 +49,30 @@ class Smoother:
 
     def _take_ties(self) -> np.ndarray:
         """Copies the entries in other ranks' columns, and returns the sum of their sizes in each row that has any."""
+        if self._across and is_reachable(own_block(self._matrix)):
+            count = self._ties.nnz
+            with (
+                outside_values(self._matrix, count) as new,
+                outside_values(self._across, count, writing=True) as old,
+            ):
+                old[:] = self._ties.data[:] = new
+        else:
+            self._find_ties()
+        return abs(self._ties).sum(axis=1)[self._border]
+
+    def _find_ties(self) -> None:
         matrix, (first, last) = self._matrix, self._matrix.getOwnershipRange()
         chosen = PETSc.IS().createGeneral(first + self._border, comm=matrix.comm)
         part = matrix.createSubMatrix(chosen)
         starts, columns, values = part.getValuesCSR()
         rows, outside = np.repeat(self._border, np.diff(starts)), (columns < first) | (columns >= last)
-        ties = sparse.csr_array(
+        self._ties = ties = sparse.csr_array(
             (values[outside], (rows[outside], columns[outside])), shape=(last - first, matrix.getSize()[1])
         )
         for old in filter(None, (part, chosen, self._across)):
             old.destroy()
         csr = (ties.indptr.astype(PETSc.IntType), ties.indices.astype(PETSc.IntType), ties.data)
         self._across = PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.comm)
-        return abs(ties).sum(axis=1)[self._border]
 
     def is_definite(self) -> bool:
         blocks = self._diagonal + self._diagonal.swapaxes(1, 2)
