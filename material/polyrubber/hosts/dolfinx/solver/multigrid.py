@@ -63,7 +63,8 @@ class FieldSplit:
         if mesh.topology.dim == 3 and not any(name.startswith(_OF_THE_CYCLE) for name in options.given):
             self._smoother = Smoother(self._fine)
             self._product = Product(self._fine, self._smoother)
-            ksp.setOperators(self._product.within(system.matrix), system.matrix)
+            if not options.given:  # which might ask more of a matrix than products
+                ksp.setOperators(self._product.within(system.matrix), system.matrix)
             cycle = _COARSE | {"fieldsplit_u_pc_type": "none"}
         else:
             cycle = _COARSE | _PETSC_CYCLE if options.given.get("fieldsplit_u_pc_type", "mg") == "mg" else {}
