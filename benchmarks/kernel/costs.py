@@ -27,7 +27,6 @@ _BUILDS = {
 }
 _SLOW_BUILDS = {
     "Exact junction, `link_stiffness=500`": "pr.Network(bimodal, link_stiffness=500), 1, junction='exact'",
-    "Exact junction, `link_stiffness=5000`": "pr.Network(bimodal, link_stiffness=5000), 1, junction='exact'",
     "Load sharing, `link_stiffness=1e4`": "pr.Network(bimodal, link_stiffness=1e4), 1, load_sharing=True",
     "Soft rotation, `beta=1`": "pr.Network(bimodal), 1, limit='soft-rotation', beta=1",
     "Soft rotation, `beta=5`": "pr.Network(bimodal), 1, limit='soft-rotation', beta=5",
