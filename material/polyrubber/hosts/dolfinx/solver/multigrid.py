@@ -9,8 +9,8 @@ from scipy import sparse
 
 from polyrubber.errors import InputError
 from polyrubber.hosts.dolfinx.compiling import compile_form
+from polyrubber.hosts.dolfinx.solver.cycle import Cycle
 from polyrubber.hosts.dolfinx.solver.options import Options
-from polyrubber.hosts.dolfinx.solver.smoothing import Smoother
 from polyrubber.hosts.dolfinx.solver.system import System
 from polyrubber.hosts.dolfinx.spaces import rigid_motions
 
@@ -58,23 +58,24 @@ class FieldSplit:
         self._pc.setType("fieldsplit")
         self._pc.setFieldSplitIS(*zip("up", system.matrix.getNestISs()[0], strict=True))
         mesh, quadratic = system.solid.mesh, system.spaces[0]
-        self._fine = system.matrix.getNestSubMatrix(0, 0)
-        self._smoother: Smoother | None = None
+        linear = fem.functionspace(mesh, ("Lagrange", 1, (mesh.topology.dim,)))
+        self._fine, self._prolongation = (
+            system.matrix.getNestSubMatrix(0, 0),
+            _prolongation(linear, quadratic),
+        )
+        self._cycle: Cycle | None = None
         if mesh.topology.dim == 3 and not any(name.startswith(_OF_THE_CYCLE) for name in options.given):
-            self._smoother = Smoother(self._fine)
-            self._product = Product(self._fine, self._smoother)
+            self._cycle = Cycle(self._fine, self._prolongation)
             if not options.given:  # which might ask more of a matrix than products
-                ksp.setOperators(self._product.within(system.matrix), system.matrix)
+                ksp.setOperators(self._cycle.within(system.matrix), system.matrix)
             cycle = _COARSE | {"fieldsplit_u_pc_type": "none"}
         else:
             cycle = _COARSE | _PETSC_CYCLE if options.given.get("fieldsplit_u_pc_type", "mg") == "mg" else {}
         options.apply(_DEFAULTS | cycle, ksp)
         self._pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, _schur_estimate(system))
 
-        linear = fem.functionspace(mesh, ("Lagrange", 1, (mesh.topology.dim,)))
         if not cycle:
             self._fine.setNearNullSpace(_rigid_modes(system, quadratic))
-        self._prolongation = _prolongation(linear, quadratic)
         self._coarse_modes = _rigid_modes(system, linear)
         self._coarse: PETSc.Mat | None = None
         self._diagonal: np.ndarray | None = None
@@ -86,24 +87,23 @@ class FieldSplit:
         self._assembly = self._system.assemblies
         self._pc.setUp()
         pc = self._pc.getFieldSplitSubKSP()[0].getPC()
-        if not self._smoother and pc.getType() != "mg":
+        if not self._cycle and pc.getType() != "mg":
             return
         first = self._coarse is None
-        if self._has_drifted() or self._coarse is None:
-            self._coarse = self._fine.ptap(self._prolongation, self._coarse)
-        if first:
-            self._coarse.setNearNullSpace(self._coarse_modes)
-        if first and self._smoother:
-            pc.setType("python")
-            pc.setPythonContext(
-                Cycle(self._smoother, self._prolongation, self._coarse, pc.getOptionsPrefix())
-            )
-        elif first:
+        coarsen = self._has_drifted() or first
+        if self._cycle:
+            self._cycle.refresh(self._system, coarsen=coarsen)
+        if coarsen:
+            prolongation = self._cycle.prolongation if self._cycle else self._prolongation
+            self._coarse = self._fine.ptap(prolongation, self._coarse)
+        if not (first and self._coarse):
+            return
+        self._coarse.setNearNullSpace(self._coarse_modes)
+        if self._cycle:
+            self._cycle.stand_in(pc, self._coarse)
+        else:
             pc.setMGInterpolation(1, self._prolongation)
             pc.getMGCoarseSolve().setOperators(self._coarse)
-        if self._smoother:
-            self._smoother.refresh()
-            self._product.symmetric = not self._system.asymmetry()
 
     def _has_drifted(self) -> bool:
         """Whether the coarse levels, which cost ten iterations to make, are too old for the present matrix."""
@@ -120,11 +120,9 @@ class FieldSplit:
 
         A cycle with symmetric smoothing is definite if its coarsest matrix is.
         """
-        if self._pc.getType() != "fieldsplit" or (self._smoother and not self._smoother.is_definite()):
+        if self._pc.getType() != "fieldsplit" or (self._cycle and not self._cycle.is_definite()):
             return False
-        pc = self._pc.getFieldSplitSubKSP()[0].getPC()
-        if self._smoother:
-            pc = pc.getPythonContext().coarse.getPC()
+        pc = (self._cycle.coarse if self._cycle else self._pc.getFieldSplitSubKSP()[0]).getPC()
         pc.setUp()
         while pc.getType() in ("mg", "gamg"):
             pc = pc.getMGCoarseSolve().getPC()
@@ -140,48 +138,6 @@ class FieldSplit:
         except np.linalg.LinAlgError:
             return False
         return True
-
-
-class Product:
-    """The displacement block as a Python matrix, which is the smoother's compact copy if that will do."""
-
-    def __init__(self, matrix: PETSc.Mat, smoother: Smoother) -> None:
-        self._matrix, self._smoother = matrix, smoother
-        self.symmetric = False
-
-    def multAdd(self, _matrix: PETSc.Mat, x: PETSc.Vec, start: PETSc.Vec, y: PETSc.Vec) -> None:
-        if self.symmetric:
-            start.copy(y)
-            self._smoother.add_product(x, y)
-        else:
-            self._matrix.multAdd(x, start, y)
-
-    def within(self, nest: PETSc.Mat) -> PETSc.Mat:
-        blocks = [[nest.getNestSubMatrix(i, j) for j in range(2)] for i in range(2)]
-        blocks[0][0] = PETSc.Mat().createPython(self._matrix.getSizes(), self, nest.comm).setUp()
-        return PETSc.Mat().createNest(blocks, comm=nest.comm)
-
-
-class Cycle:
-    """A Python PC: a sweep forwards, the correction from the linear elements, and a sweep backwards."""
-
-    def __init__(self, smoother: Smoother, prolongation: PETSc.Mat, coarse: PETSc.Mat, prefix: str) -> None:
-        self._smoother, self._prolongation = smoother, prolongation
-        self.coarse = PETSc.KSP().create(coarse.comm)
-        self.coarse.setOptionsPrefix(f"{prefix}mg_coarse_")
-        self.coarse.setOperators(coarse)
-        self.coarse.setFromOptions()
-        self._residual, (self._correction, self._restricted) = (
-            prolongation.createVecLeft(),
-            coarse.createVecs(),
-        )
-
-    def apply(self, _pc: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        self._smoother.forwards(b, x, self._residual)
-        self._prolongation.multTranspose(self._residual, self._restricted)
-        self.coarse.solve(self._restricted, self._correction)
-        self._prolongation.multAdd(self._correction, x, x)
-        self._smoother.backwards(b, x)
 
 
 def _prolongation(linear: fem.FunctionSpace, quadratic: fem.FunctionSpace) -> PETSc.Mat:

@@ -74,6 +74,10 @@ class Smoother:
         csr = (ties.indptr.astype(PETSc.IntType), ties.indices.astype(PETSc.IntType), ties.data)
         self._across = PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.comm)
 
+    def solve_at(self, nodes: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+        """Divides each of `blocks` by its node's block of the diagonal."""
+        return _inverses(self._diagonal[nodes]) @ blocks
+
     def is_definite(self) -> bool:
         blocks = self._diagonal + self._diagonal.swapaxes(1, 2)
         definite = all((np.linalg.det(blocks[:, :size, :size]) > 0).all() for size in (1, 2, 3))

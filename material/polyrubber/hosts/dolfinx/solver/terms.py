@@ -152,6 +152,23 @@ class Terms:
         whole = sparse.hstack(columns, format="csr")
         return whole[slice(*self._range)], whole[self._displacements :]
 
+    def nodal_blocks(self, conservative: bool) -> tuple[np.ndarray, np.ndarray]:
+        """This rank's nodes that a term acts on, and the stiffness of each against its own displacement."""
+        size = self._u.function_space.dofmap.index_map_bs
+        nodes = np.unique(np.concatenate([term.rows[term.rows >= 0] for term in self]))
+        blocks = np.zeros((len(nodes), size, size))
+        for term, dofs, held in zip(self, self._dofs, self._held, strict=True):
+            tangent = term.tangent(conservative)
+            kept = (tangent.row // size == tangent.col // size) & ~(held[tangent.row] | held[tangent.col])
+            kept &= dofs[tangent.row] >= 0
+            rows, columns = dofs[tangent.row[kept]], dofs[tangent.col[kept]]
+            np.add.at(
+                blocks,
+                (np.searchsorted(nodes, rows // size), rows % size, columns % size),
+                tangent.data[kept],
+            )
+        return nodes, blocks
+
     def blocks(self, conservative: bool) -> dict[tuple[bool, bool], PETSc.Mat]:
         """By whether rows and columns are of the terms' own unknowns. Their pattern is symmetric."""
         own = self._displacements + np.arange(self.size)
