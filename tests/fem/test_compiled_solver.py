@@ -4,7 +4,21 @@ import numpy as np
 import pytest
 
 from compiled_support import COMM, check_assembly, check_sweeps, curved_cube, strained
-from fem_support import gaussian, on, run_block, run_on
+from fem_support import (
+    GAUSSIAN,
+    arguments,
+    gaussian,
+    history,
+    hold,
+    main,
+    on,
+    run_block,
+    run_on,
+    summary,
+    table,
+    write_block,
+    write_case,
+)
 from support import ROOT
 
 # isort: split
@@ -98,13 +112,13 @@ def test_options_for_petscs_own_cycle_still_reach_it(tmp_path, recwarn):
     assert not [each for each in recwarn if "did not use" in str(each.message)]
 
 
+BALL = {"shape": "sphere", "center": [0.5, 1.6, 0.5], "radius": 0.6, "direction": [0, -1, 0]}
+
+
 @pytest.mark.parametrize(
     "surface",
-    [
-        {"point": [0, 1, 0], "normal": [0, -1, 0], "friction": 0.3},
-        {"shape": "sphere", "center": [0.5, 1.6, 0.5], "radius": 0.6, "direction": [0, -1, 0]},
-    ],
-    ids=["rough plane", "ball"],
+    [{"point": [0, 1, 0], "normal": [0, -1, 0], "friction": 0.3}, BALL, BALL | {"stiffness": 1e6}],
+    ids=["rough plane", "ball", "hard ball"],
 )
 def test_contact_at_most_doubles_the_iterations_of_multigrid(tmp_path, surface):
     solver, contact = {"linear": "iterative"}, [on("top", travel=0.1, **surface)]
@@ -116,3 +130,20 @@ def test_contact_at_most_doubles_the_iterations_of_multigrid(tmp_path, surface):
     assert rate < 2 * free_rate < 30
     # A state on the way to a curved surface is deep in it, and must not be taken for an unstable one.
     assert (pressed["cut_backs"], pressed["linear_solver"]) == (0, "iterative")
+
+
+@pytest.mark.slow
+def test_multigrid_under_hard_contact_gives_the_direct_answer_on_three_ranks(tmp_path):
+    write_block(tmp_path, "tetra", (4, 4, 4))
+    ball = table("contact", boundary="top", travel=0.1, stiffness=1e5, friction=0.3, **BALL)
+    sections = (GAUSSIAN, hold("bottom", x=0, y=0, z=0), ball)
+    assert main(arguments(write_case(tmp_path, "3d", *sections, steps=4), out="direct")) == 0
+    direct = history(tmp_path / "direct")
+    case = write_case(tmp_path, "3d", *sections, steps='4\nlinear = "iterative"')
+    done = run_on(3, "-m", "polyrubber", *arguments(case))
+    assert done.returncode == 0, done.stderr
+    record = summary(tmp_path / "out")
+    assert record["krylov_iterations"] < 20 * record["newton_iterations"]
+    assert record["last_step"]["contact_force[top]"] == pytest.approx(
+        direct["contact_force[top]"][-1], rel=1e-5
+    )

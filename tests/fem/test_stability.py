@@ -162,6 +162,25 @@ def test_a_square_column_has_two_modes_at_one_load(tmp_path):
     assert force(result) == pytest.approx(4 * np.pi**2 * 1.5 * 2**4 / 12 / 40**2, rel=0.12)
 
 
+def test_a_dome_that_snaps_onto_a_curved_stop_is_reported(tmp_path):
+    def dome(x):
+        radius, angle = 20 + 0.5 * x[:, 1], np.radians(17) * x[:, 0]
+        return np.column_stack([radius * np.sin(angle), radius * np.cos(angle)])
+
+    tables = {
+        "displacement": [on("right", x=0, y=0)],
+        "pressure": [on("top", value=0.0012)],
+        "solver": {"steps": 5},
+    }
+    stop = on("bottom", shape="sphere", center=[0, -181], radius=200)
+    free, stopped = (
+        run_block(tmp_path, "quad", (24, 2), dome, "axisymmetric", **tables, **more).warnings[0]
+        for more in ({}, {"contact": [stop]})
+    )
+    assert "snaps" in stopped["message"]
+    assert stopped["time"] == pytest.approx(free["time"], rel=0.01)
+
+
 def test_an_arch_that_snaps_has_its_limit_load_reported(tmp_path):
     def arch(x):
         return np.column_stack([20 * x[:, 0], 0.5 * x[:, 1] + 1.2 * np.sin(np.pi / 2 * x[:, 0])])

@@ -38,6 +38,7 @@ from polyrubber.fem.sharing import Share, Sharing
 from polyrubber.fem.slices import dealt, gathered, slice_of
 from polyrubber.fem.waiting import COMPILING, showing_waits, ticking, waiting
 from polyrubber.hosts.dolfinx.version import explaining_changes
+from polyrubber.kernel.runtime.progress import progress_bar
 
 _COUNTERS = ("newton_iterations", "krylov_iterations", "factorisations", "cut_backs")
 _OUTDATED = (
@@ -75,6 +76,8 @@ def run(
     if results and not (resume or overwrite):
         on_root(comm, results.require_unused)  # early, to spare the wait; it counts only under the lock
     with showing_waits(not quiet and comm.rank == 0), ExitStack() as held:
+        if quiet:
+            held.enter_context(progress_bar(None))
         if results:
             held.callback(results.release)
         share, start, earlier = _prepared(case, results, resume, overwrite, quiet)

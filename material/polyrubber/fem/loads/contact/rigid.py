@@ -35,6 +35,8 @@ class RigidContact(Interface):
         """From the variables to the points, as seen from the rigid surface."""
         self._to_variables = self._relative.T.tocsr()
         self._penetration = Penetration(domain, contact, surface)
+        self._greatest_pressure = np.inf
+        """At the last equilibrium."""
         self.set(0.0)
         self._accepted_shift, self._force = self._shift, np.zeros(dimension)
 
@@ -45,10 +47,14 @@ class RigidContact(Interface):
         spread = surface.areas(self.accepted_x) / surface.weights.clip(min=1e-300)
         self._thinning = spread.clip(min=1) ** 2
 
-    @property
-    def keeps_tangent(self) -> bool:
-        """Part of the way, the rubber is deep in the surface. On a curve, that pressure would seem to buckle it."""
-        return bool(self._curvature[self.law.active].any())
+    def revise(self) -> bool:
+        self._greatest_pressure = self.law.pressure.max(initial=0.0)
+        return super().revise()
+
+    def pass_by(self, variables: np.ndarray) -> None:
+        """The rubber may be deep in the surface there, and on a curve so great a pressure would seem to buckle it."""
+        super().pass_by(variables)
+        self.law.expected_pressure = self.law.expected_pressure.clip(max=self._greatest_pressure)
 
     def set(self, time: float) -> None:
         self._time = time

@@ -170,7 +170,8 @@ class LinearSolver:
         ksp.setType("fgmres")
         ksp.setPC(self._ksp.getPC())
         ksp.setGMRESRestart(limit)
-        ksp.setTolerances(rtol=rtol, max_it=limit)
+        # Where stiff contact has spread, the last response is far off without being a sign of divergence.
+        ksp.setTolerances(rtol=rtol, divtol=1e30, max_it=limit)
         ksp.setComputeEigenvalues(True)
         ksp.setInitialGuessNonzero(True)
         ksp.solve(b, x)

@@ -40,10 +40,9 @@ class Term(ABC):
         """Whether the two tangents differ, and a step cannot be retraced."""
         return False
 
-    @property
-    def keeps_tangent(self) -> bool:
-        """Whether its tangent means nothing away from an equilibrium, so that the last one's must serve there."""
-        return False
+    def pass_by(self, variables: np.ndarray) -> None:
+        """Moves its tangent to a state on the way to the last equilibrium."""
+        self.residual(variables)
 
     def begin(self) -> None:  # noqa: B027 - optional
         """A step starts, or starts again, from the accepted state."""
@@ -128,10 +127,9 @@ class Terms:
         return np.concatenate([self._gather(index, self._u.x.array), self._terms[index].unknowns])
 
     def move_tangents(self) -> None:
-        """To the present state, which is on the way to the equilibrium of the last residual."""
+        """To the present state, which is on the way to the last equilibrium."""
         for index, term in enumerate(self):
-            if not term.keeps_tangent:
-                term.residual(self._variables(index))
+            term.pass_by(self._variables(index))
 
     def lift(self, moves: np.ndarray, forces: np.ndarray, own: np.ndarray) -> None:
         """Adds the first-order effect of `moves` of the owned dofs, which are zero where they are free."""
