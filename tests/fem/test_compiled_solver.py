@@ -133,14 +133,17 @@ def test_contact_at_most_doubles_the_iterations_of_multigrid(tmp_path, surface):
 
 
 @pytest.mark.slow
-def test_multigrid_under_hard_contact_gives_the_direct_answer_on_three_ranks(tmp_path):
+@pytest.mark.parametrize(
+    ("friction", "steps"), [(0.0, 4), (0.3, 12)]
+)  # with friction, a halved step would show
+def test_multigrid_under_hard_contact_gives_the_direct_answer_on_two_ranks(tmp_path, friction, steps):
     write_block(tmp_path, "tetra", (4, 4, 4))
-    ball = table("contact", boundary="top", travel=0.1, stiffness=1e5, friction=0.3, **BALL)
+    ball = table("contact", boundary="top", travel=0.1, stiffness=1e5, friction=friction, **BALL)
     sections = (GAUSSIAN, hold("bottom", x=0, y=0, z=0), ball)
-    assert main(arguments(write_case(tmp_path, "3d", *sections, steps=4), out="direct")) == 0
+    assert main(arguments(write_case(tmp_path, "3d", *sections, steps=steps), out="direct")) == 0
     direct = history(tmp_path / "direct")
-    case = write_case(tmp_path, "3d", *sections, steps='4\nlinear = "iterative"')
-    done = run_on(3, "-m", "polyrubber", *arguments(case))
+    case = write_case(tmp_path, "3d", *sections, steps=f'{steps}\nlinear = "iterative"')
+    done = run_on(2, "-m", "polyrubber", *arguments(case))
     assert done.returncode == 0, done.stderr
     record = summary(tmp_path / "out")
     assert record["krylov_iterations"] < 20 * record["newton_iterations"]
