@@ -22,9 +22,9 @@ from fem_support import (
 from support import ROOT
 
 # isort: split
-from dolfinx import mesh
+from dolfinx import fem, mesh
 
-from polyrubber.hosts.dolfinx import Solid
+from polyrubber.hosts.dolfinx import Solid, Solver
 from polyrubber.hosts.dolfinx.assembly import storage
 from polyrubber.hosts.dolfinx.compiling import compile_expression
 
@@ -150,3 +150,33 @@ def test_multigrid_under_hard_contact_gives_the_direct_answer_on_two_ranks(tmp_p
     assert record["last_step"]["contact_force[top]"] == pytest.approx(
         direct["contact_force[top]"][-1], rel=1e-5
     )
+
+
+def test_multigrid_that_cannot_give_a_tight_first_solve_goes_on_with_a_usual_one(tmp_path):
+    options = {"linear": "iterative", "petsc": {"ksp_max_it": 17}}
+    limited, direct = block(tmp_path, solver=options | {"tolerance": 1e-6}), block(tmp_path)
+    assert limited["cut_backs"] == 0
+    assert limited["last_step"]["reaction_y[top]"] == pytest.approx(
+        direct["last_step"]["reaction_y[top]"], rel=1e-5
+    )
+
+
+def test_multigrid_solves_a_laminate_of_steel_and_rubber():
+    domain = mesh.create_box(COMM, [[0, 0, 0], [20, 20, 10]], (8, 8, 10))
+    cells = np.arange(domain.topology.index_map(3).size_local, dtype=np.int32)
+    layer = mesh.compute_midpoints(domain, 3, cells)[:, 2].astype(np.int32)
+    tags = mesh.meshtags(domain, 3, cells, np.isin(layer, (3, 6)).astype(np.int32))
+    materials = {0: gaussian(bulk_modulus=500.0), 1: gaussian(shear_modulus=8e4, bulk_modulus=1.6e5)}
+    solid = Solid(domain, materials, cell_tags=tags)
+    space = solid.u.function_space
+    bcs = [
+        fem.dirichletbc(
+            np.array([0.01 * z, 0, 0]),
+            fem.locate_dofs_geometrical(space, lambda x, z=z: np.isclose(x[2], z)),
+            space,
+        )
+        for z in (0, 10)
+    ]
+    solver = Solver(solid, bcs, linear="iterative", checks=False)
+    iterations = solver.solve()
+    assert solver.statistics["krylov_iterations"] < 60 * iterations

@@ -97,7 +97,7 @@ def advice(
 ) -> str:
     """For a failure that is not the material's. There is a `mend` if cells have folded."""
     if failure.cause == Cause.ITERATIVE_SOLVER:
-        return 'The iterative linear solver stalls, as it can in contact or near buckling. Try linear = "direct".'
+        return 'The iterative linear solver stalls, as it can in a thin part or near buckling. Try linear = "direct".'
     if failure.cause == Cause.DIRECT_SOLVER and failure.bad_point is None:
         return "The stiffness matrix is singular, so some of the part is free to move. Add a support that holds it."
     if failure.cause == Cause.REVISION:

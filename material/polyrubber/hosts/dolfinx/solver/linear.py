@@ -36,6 +36,8 @@ class LinearSolver:
     def __init__(self, system: System, method: str, options: Options) -> None:
         self._system, self._options = system, options
         self.rtol = 1e-8
+        self.wish = np.inf
+        """A tighter tolerance, which multigrid meets if it can. Factors come close to it unasked."""
         self.seconds, self.iterations, self.factorisations = 0.0, 0, 0
         self.met_unstable_matrix = False
         dimension = system.solid.mesh.topology.dim
@@ -119,8 +121,14 @@ class LinearSolver:
 
     def _iterate(self, b: PETSc.Vec, x: PETSc.Vec, limit: int | None = None) -> bool:
         usual = self._ksp.getTolerances()[3]
-        self._ksp.setTolerances(rtol=None if "ksp_rtol" in self._options.given else self.rtol, max_it=limit)
+        own = "ksp_rtol" not in self._options.given
+        wishing = bool(own and self._field_split and self.wish < self.rtol)
+        self._ksp.setTolerances(rtol=self.wish if wishing else self.rtol if own else None, max_it=limit)
         self._ksp.solve(b, x)
+        reasons = PETSc.KSP.ConvergedReason
+        stalled = self._ksp.getConvergedReason() == reasons.DIVERGED_MAX_IT
+        if wishing and stalled and not self._on_trial and self._ksp.getResidualNorm() <= self.rtol * b.norm():
+            self._ksp.setConvergedReason(reasons.CONVERGED_RTOL)
         self._ksp.setTolerances(max_it=usual)
         self.iterations += self._ksp.getIterationNumber()
         return bool(self._ksp.getConvergedReason() > 0)

@@ -34,6 +34,8 @@ _COARSE = {
     "fieldsplit_u_mg_coarse_pc_gamg_coarse_eq_limit": 1000,
     "fieldsplit_u_mg_coarse_mg_levels_ksp_max_it": 4,
 }
+# Or an aggregate could hold both a steel shim and rubber, and the coarse levels would lock.
+_ACROSS_A_CONTRAST, _CONTRAST = {"fieldsplit_u_mg_coarse_pc_gamg_threshold": 0.01}, 100
 # PETSc's own cycle serves in 2-D, and where options are meant for it.
 _PETSC_CYCLE = {
     "fieldsplit_u_pc_type": "mg",
@@ -71,6 +73,9 @@ class FieldSplit:
             cycle = _COARSE | {"fieldsplit_u_pc_type": "none"}
         else:
             cycle = _COARSE | _PETSC_CYCLE if options.given.get("fieldsplit_u_pc_type", "mg") == "mg" else {}
+        moduli = system.solid.regions.shear_moduli
+        if cycle and moduli.max() > _CONTRAST * moduli.min():
+            cycle |= _ACROSS_A_CONTRAST
         options.apply(_DEFAULTS | cycle, ksp)
         self._pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, _schur_estimate(system))
 

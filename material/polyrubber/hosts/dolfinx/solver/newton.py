@@ -216,11 +216,9 @@ class Newton:
         # As loose as keeps convergence quadratic, and no tighter than the target needs.
         relative = norm / system.force_norm if system.force_norm else 1.0
         self.linear.rtol = min(1e-3, max(relative, 0.1 * target / max(norm, 1e-300), 1e-8))
-        if self.linear.method == "iterative":
-            if self.first_iterate is None and not self._predicted:
-                self.linear.rtol = min(self.linear.rtol, _LINEAR_RESPONSE)
-            if (
-                system.terms and relative > 1
-            ):  # a penalty's forces then hide the rubber's, which decide contact
-                self.linear.rtol = min(self.linear.rtol, max(1e-3 / relative, 1e-8))
+        self.linear.wish = math.inf
+        if self.first_iterate is None and not self._predicted:
+            self.linear.wish = _LINEAR_RESPONSE
+        if system.terms and relative > 1:  # a penalty's forces then hide the rubber's, which decide contact
+            self.linear.wish = min(self.linear.wish, max(1e-3 / relative, 1e-8))
         return _Reason.CONVERGED_ITERATING
