@@ -156,3 +156,19 @@ def test_a_batch_with_awkward_points_at_every_place_is_its_single_points(tmp_pat
         assert error(values[fine], single[fine]) < 1e-12
         assert error(values[fine], python) < 1e-11
     assert ours[0][:1496:17][64:72] == pytest.approx(singles[0][:1496:17][64:72], rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("compiler", ["gcc -std=c99", "g++ -x c++"])
+def test_a_batch_of_any_length_writes_its_own_points_alone(tmp_path, compiler):
+    export({"rubber": material()}, "c", tmp_path)
+    build(tmp_path, *compiler.split(), "-O2", "-shared", "-fPIC", "rubber.c", "-lm", "-o", "rubber.so")
+    library = ctypes.CDLL(tmp_path / "rubber.so")
+    F = np.eye(3) + np.random.default_rng(2).uniform(-0.2, 0.2, (32, 3, 3))
+    expected = material().evaluate(F).stress
+    for count in range(1, 21):
+        stress = np.full_like(F, 7.0)
+        assert not library.rubber_evaluate_batch(
+            ctypes.c_size_t(count), F.ctypes, None, stress.ctypes, None, None
+        )
+        assert error(stress[:count], expected[:count]) < 1e-11
+        assert (stress[count:] == 7).all()

@@ -35,7 +35,7 @@ def test_the_exponential_of_a_pack():
 
 @pytest.mark.parametrize(("k", "lengths"), [(3, 3), (4, 4), (5, 2), (6, 3)])
 def test_a_mirrored_rule_is_used_only_where_it_changes_nothing(k, lengths):
-    links = oriented({12 + 9 * i: 1 / lengths for i in range(lengths)}, k)
+    links = oriented({12 + 9 * i: 1 / lengths for i in range(lengths)}, k, "exact")
     assert any(link.mirrored for link in links)
     for link in links:
         means = []

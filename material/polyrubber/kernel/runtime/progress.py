@@ -68,6 +68,9 @@ class Progress:
             start, before = self._first if self._done > self._first[1] else (self._start, 0)
             return self._left * (self._latest - start) / (self._done - before)
 
+    def since_last_step(self) -> float:
+        return time.monotonic() - self._latest
+
     def elapsed(self) -> float:
         return time.monotonic() - self._start
 
@@ -113,7 +116,8 @@ def _draw(title: str, usual: str, progress: Progress, finished: threading.Event)
                 if left is None:
                     bar.bar_format = f"{{desc}}: {clock}" + f" ({usual})" * bool(usual)
                 else:
-                    ahead = tqdm.format_interval(left + 0.999)
+                    # It counts down through a long step, but by no more than half.
+                    ahead = tqdm.format_interval(max(left - progress.since_last_step(), left / 2) + 0.999)
                     bar.bar_format = f"{{desc}}: {{percentage:3.0f}}% |{{bar}}| {clock}<{ahead}"
                 bar.n = min(progress.share, 0.99)
                 bar.refresh()

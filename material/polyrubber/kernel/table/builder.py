@@ -34,7 +34,7 @@ def build_tables(plan: Plan) -> list[Table]:
     Where the direct sum fails, or the size limit is reached, they end early: see their `region`.
     """
     region = plan.region
-    with progress_bar("Tabulating the material") as advance:
+    with progress_bar("Tabulating the material", "" if plan.cheap else "seconds to minutes") as advance:
         sampler = Sampler(plan.sums, 256 if plan.cheap else 16, advance)
         while region.stretch > 1.001:
             try:

@@ -9,6 +9,7 @@ from polyrubber.errors import InputError, positive
 from polyrubber.kernel.curves.modes import MODES
 from polyrubber.kernel.curves.plot import stretch_to_show
 from polyrubber.kernel.material import Material
+from polyrubber.kernel.runtime.progress import progress_bar
 from polyrubber.kernel.trials import mean_segments
 from polyrubber.lab.curves import Curve, check_mode, check_stretch
 from polyrubber.lab.homogeneous.history import stress_along
@@ -115,7 +116,8 @@ def stresses(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The nominal and the true stress, with or without memory."""
     if material.has_memory:
-        return stress_along(material, mode, stretch, time)
+        with progress_bar("Following the test", "about a second for 10,000 rows"):
+            return stress_along(material, mode, stretch, time)
     return nominal_and_true_stress(material, mode, stretch)
 
 

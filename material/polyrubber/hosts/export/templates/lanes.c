@@ -1,6 +1,6 @@
 /* GCC and Clang take several points of a batch at once, by the same formulas on vectors. On x86-64
  * the processor is asked whether it has AVX2, unless the compiler's flags already say so. */
-#if defined(EXTENDED) && (defined(__x86_64__) || defined(__aarch64__))
+#if defined(EXTENDED) && (defined(__x86_64__) || defined(__aarch64__)) && __FLT_EVAL_METHOD__ != 2
 #if defined(__AVX2__)
 #define LANES 4
 #elif defined(__x86_64__) && defined(__linux__) && !defined(POLYRUBBER_NO_DISPATCH)

@@ -15,6 +15,10 @@
 #include <math.h>
 #include <stdint.h>
 
+#ifdef __cplusplus
+#define restrict __restrict
+#endif
+
 /* Only hints for speed depend on the compiler. -DPOLYRUBBER_PLAIN leaves nothing but C99. */
 #if (__GNUC__ >= 8 || __clang_major__ >= 12) && !defined(__INTEL_COMPILER) && !defined(__NVCOMPILER) \
     && !defined(POLYRUBBER_PLAIN)
