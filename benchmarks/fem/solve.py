@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -125,7 +126,10 @@ def plain(folder: Path) -> None:
     print(
         f"polyrubber is {theirs['wall'] / ours['wall']:.1f} times as fast; the forces differ by {difference:.0e}"
     )
-    print(f"assembly: {ours['seconds']['assembly'] / ours['seconds']['total']:.1%} of the run")
+    assembly = ours["seconds"]["assembly"]
+    print(
+        f"assembly: {assembly / ours['wall']:.1%}, or {assembly / ours['seconds']['total']:.1%} after start-up"
+    )
 
 
 def scale(folder: Path) -> None:
@@ -148,12 +152,22 @@ def contact(folder: Path) -> None:
 
 
 def ranks(folder: Path) -> None:
-    for cells, linear in ((SMALL, "direct"), ((13, 13, 13), "iterative"), (LARGE, "iterative")):
+    for cells, linear in ((SMALL, "direct"), (LARGE, "iterative")):
         one, two = (report(run_block(folder, cells, linear, count)) for count in (1, 2))
         difference = abs(two["last_step"]["reaction_z[top]"] / one["last_step"]["reaction_z[top]"] - 1)
         print(
             f"2 ranks are {one['wall'] / two['wall']:.2f} times as fast; the forces differ by {difference:.0e}"
         )
+        # Where the cores share their memory's bandwidth, even perfect scaling cannot beat this.
+        with ThreadPoolExecutor() as pool:
+            case = folder / "block.toml"
+            pair = pool.map(
+                lambda name, case=case: run_case(folder / name, case, "--no-pictures")["wall"], "ab"
+            )
+            print(
+                f"2 separate runs at once get {2 * one['wall'] / max(pair):.2f} times as much done",
+                flush=True,
+            )
 
 
 def checks(folder: Path, ranks: int = 1) -> None:
