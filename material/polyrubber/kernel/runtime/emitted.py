@@ -7,10 +7,11 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from polyrubber.kernel.runtime.numba_internals import cgutils, emitting_code
+from polyrubber.kernel.runtime.numba_internals import cgutils, emitting_code, target_features
 from polyrubber.kernel.table.lanes import INT64, Lanes, Variable, at, transposed
 
-WIDTH = 8
+# One register. With two for a vector, a 3 × 3 sum no longer fits in the registers.
+WIDTH = 8 if "+avx512f" in target_features() else 4
 
 
 class Array:

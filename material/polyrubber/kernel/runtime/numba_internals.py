@@ -51,6 +51,15 @@ def emitting_code() -> Iterator[None]:
         raise unsupported(error) from error
 
 
+def target_features() -> str:
+    """Of the processor that Numba compiles for. They are part of its cache's key, so code may depend on them."""
+    given, of_host = (
+        getattr(numba.config, "CPU_FEATURES", None),
+        _internal("codegen", "get_host_cpu_features"),
+    )
+    return str(of_host() if given is None and of_host else given or "")
+
+
 def known_options(**options: Any) -> dict[str, Any]:
     """Those that this Numba has. Each must be only a saving."""
     known = _internal("cpu", "CPUTargetOptions")

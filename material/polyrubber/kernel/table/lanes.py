@@ -151,7 +151,7 @@ class Variable:
 
 
 def transposed(rows: Sequence[Lanes]) -> list[Lanes]:
-    """Turns a square block in three rounds of shuffles, or a single row into its entries."""
+    """Turns a square block in rounds of shuffles, or a single row into its entries."""
     width = rows[0].width
     if len(rows) == 1:
         return [rows[0].shuffled(rows[0], [lane]) for lane in range(width)]

@@ -1,4 +1,4 @@
-"""The integrals of eight cells at a time. They equal the forms of `Solid`, to which tests hold them.
+"""The integrals of four or eight cells at a time. They equal the forms of `Solid`, to which tests hold them.
 
 Arrays that several of these take:
     batches: (batch, lane), the cells. The last batch repeats its last cell, with no volume.
