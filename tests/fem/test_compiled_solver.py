@@ -1,5 +1,10 @@
 """The compiled loops of a 3-D solve, and the choice and the work of multigrid."""
 
+import os
+import runpy
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -27,6 +32,7 @@ from dolfinx import fem, mesh
 from polyrubber.hosts.dolfinx import Solid, Solver
 from polyrubber.hosts.dolfinx.assembly import storage
 from polyrubber.hosts.dolfinx.compiling import compile_expression
+from polyrubber.kernel.runtime import emitted
 
 LINEAR = "polyrubber.hosts.dolfinx.solver.linear"
 BASE = on("bottom", x=0, y=0, z=0)
@@ -49,6 +55,25 @@ def test_the_compiled_loops_equal_the_forms(cell):
     check_assembly(solid, bcs)
     check_assembly(solid, bcs, steady=False)
     check_sweeps(solid, bcs)
+
+
+@pytest.mark.slow
+def test_so_they_do_with_the_width_of_other_processors(tmp_path):
+    script = (
+        "from polyrubber.kernel.runtime import emitted; emitted.WIDTH = {4: 8, 8: 4}[emitted.WIDTH]\n"
+        "from compiled_support import *; check_assembly(*strained(curved_cube('tetrahedron', (3, 1, 1))))"
+    )
+    environment = os.environ | {
+        "NUMBA_CACHE_DIR": str(tmp_path)
+    }  # or that code would stay in the usual cache
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT / "tests", env=environment, check=True)
+
+
+@pytest.mark.parametrize(("given", "wide"), [("", False), ("+avx2,-avx512f", False), ("+avx512f", True)])
+def test_the_width_follows_numbas_target_and_not_the_host(monkeypatch, given, wide):
+    """Hosts of two kinds may share one cache, of code that is compiled for both."""
+    monkeypatch.setattr("numba.config.CPU_FEATURES", given)
+    assert runpy.run_path(emitted.__file__)["WIDTH"] == (8 if wide else 4)
 
 
 def test_a_petsc_whose_arrays_cannot_be_reached_gives_the_same(monkeypatch):
