@@ -1,7 +1,7 @@
 """The block of solve.py here, in FElupe and in stock CalculiX, at equal error in the force that compresses it.
 
-Each code refines a uniform mesh of each of its elements, until the error is small enough or a run is too long. Times
-are of whole processes on one thread. The other codes write no fields, check nothing, and iterate to a looser tolerance.
+Each code refines a uniform mesh of each of its elements, until a run is too long. Times are of whole processes
+on one thread. The other codes write no fields, check nothing, and iterate to a looser tolerance.
 """
 
 import argparse
@@ -98,7 +98,7 @@ def reference(folder: Path) -> float:
 
 
 def refine(run: Callable[[int, float], Run], exact: float, limit: float) -> list[tuple[float, float]]:
-    """The seconds and the error of each mesh."""
+    """The seconds and the error of each mesh. It goes past a small error, which may be two that cancel."""
     found = []
     for cells in CELLS:
         try:
@@ -108,7 +108,7 @@ def refine(run: Callable[[int, float], Run], exact: float, limit: float) -> list
             break
         found.append((seconds, abs(force / exact - 1)))
         print(f"  {cells}: {seconds:.2f} s, force {force:.4f}, error {force / exact - 1:+.2%}", flush=True)
-        if seconds > limit / 2 or found[-1][1] <= min(LEVELS):
+        if seconds > limit / 2:
             break
     return found
 
