@@ -123,11 +123,12 @@ def test_every_part_of_the_package_has_a_rank():
 
 
 def test_importing_the_material_or_the_command_loads_nothing_heavy():
-    script = "import sys, polyrubber, polyrubber.cli; print(*{name.split('.')[0] for name in sys.modules})"
+    script = "import sys, polyrubber, polyrubber.cli; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "numba" in loaded
+    assert not {"scipy.special", "scipy.optimize"} & set(loaded)
     assert not {"dolfinx", "mpi4py", "petsc4py", "matplotlib", "felupe", "meshio", "h5py"} & set(loaded)
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
-from scipy import special
 
 from polyrubber.kernel.table.lanes import DOUBLE, FLOAT, INT32, Lanes, Variable
 
@@ -51,7 +50,9 @@ def replaced_where(condition: Any, rare: Callable[[], Any], usual: Any) -> Any:
 def error_function(z: Any) -> tuple[Any, Any]:
     """erf(z) and exp(-z²) - 1 for z ≥ 0, both to round-off. The C library has no vector form of either."""
     if not isinstance(z, Lanes):
-        return special.erf(z), np.expm1(-z * z)
+        from scipy.special import erf
+
+        return erf(z), np.expm1(-z * z)
     z = choose(z < _SATURATED, z, _SATURATED)
     x = z * z * -(0.5**_HALVINGS)
     fall = x * _polynomial(_expm1_over_x(), x)
@@ -68,6 +69,7 @@ def _expm1_over_x() -> list[float]:
 @cache
 def _remainder() -> list[float]:
     """(1 - erfcx z) / z, in powers of (z - 3) / (z + 3)."""
+    from scipy import special
 
     def exact(t: np.ndarray) -> np.ndarray:
         z = _CENTRE * (1 + t) / (1 - t)
