@@ -63,6 +63,7 @@ def test_the_readme_lists_every_page():
     assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
+@pytest.mark.slow
 def test_the_readmes_commands_run(tmp_path):
     require(importlib.util.find_spec("dolfinx"), "DOLFINx")
     lines = [

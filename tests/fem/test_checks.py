@@ -171,6 +171,7 @@ def half_tube(x):
     return (4 + x[:, :1]) * np.column_stack([np.sin(np.pi * x[:, 1]), -np.cos(np.pi * x[:, 1])])
 
 
+@pytest.mark.slow
 def test_a_tube_squeezed_shut_is_reported_alike_on_ranks_and_pictured(tmp_path):
     write_block(tmp_path, "triangle", (3, 40), half_tube)
     floor = table("contact", name="floor", boundary="right", point=[0, -5], normal=[0, 1])

@@ -49,6 +49,7 @@ def limits(result, column):
     return [result.history[column][each["step"]] for each in result.summary["limit_points"]]
 
 
+@pytest.mark.slow
 def test_an_arch_under_a_force_follows_the_curve_of_displacement_control(tmp_path):
     pushed = strut(tmp_path, plate=[on("right", x=0, degrees=0, y=-2.6)], solver={"steps": 52}).history
     curve = CubicSpline(-pushed["displacement_y[right]"], -pushed["force_y[right]"])

@@ -64,7 +64,7 @@ def assert_same_results(folder, expected, tolerance):
         assert np.abs(found.point_data[name] - values).max() <= tolerance * np.abs(values).max(), name
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_ranks_agree(tmp_path, ranks):
     case = busy_case(tmp_path)
     assert solve(case)["contact_force[bottom]"][-1] > 0
@@ -87,6 +87,7 @@ def test_ranks_agree_with_multigrid(tmp_path):
 @pytest.mark.parametrize(
     ("stop", "before", "after"), [(signal.SIGKILL, 1, 2), (signal.SIGINT, 1, 1), (signal.SIGINT, 2, 1)]
 )
+@pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_same_answer(tmp_path, stop, before, after):
     case = busy_case(tmp_path, steps=30)
     solve(case, out="whole")
@@ -260,6 +261,7 @@ sys.exit(main())
 """
 
 
+@pytest.mark.slow
 def test_an_error_on_one_rank_ends_them_all(tmp_path):
     case = busy_case(tmp_path)
     run = run_on(2, "-c", FAILING_RANK, *arguments(case))

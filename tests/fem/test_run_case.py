@@ -77,6 +77,7 @@ assert counts[0] == counts[1], counts
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.slow
 def test_a_sweep_keeps_nothing_of_earlier_runs(tmp_path, ranks):
     write_block(tmp_path, "quad", (4, 4))
     case = write_case(

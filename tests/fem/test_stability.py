@@ -162,6 +162,7 @@ def test_a_square_column_has_two_modes_at_one_load(tmp_path):
     assert force(result) == pytest.approx(4 * np.pi**2 * 1.5 * 2**4 / 12 / 40**2, rel=0.12)
 
 
+@pytest.mark.slow
 def test_a_dome_that_snaps_onto_a_curved_stop_is_reported(tmp_path):
     def dome(x):
         radius, angle = 20 + 0.5 * x[:, 1], np.radians(17) * x[:, 0]
@@ -181,6 +182,7 @@ def test_a_dome_that_snaps_onto_a_curved_stop_is_reported(tmp_path):
     assert stopped["time"] == pytest.approx(free["time"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_an_arch_that_snaps_has_its_limit_load_reported(tmp_path):
     def arch(x):
         return np.column_stack([20 * x[:, 0], 0.5 * x[:, 1] + 1.2 * np.sin(np.pi / 2 * x[:, 0])])
@@ -215,6 +217,7 @@ def test_an_unsymmetric_tangent_is_named_and_raises_no_alarm(tmp_path):
     assert "flutter" in result.summary["stability"]
 
 
+@pytest.mark.slow
 def test_ranks_buckle_alike_and_strict_fails(tmp_path, capsys):
     case = column_case(tmp_path)
     assert main(arguments(case, "--strict")) == 1

@@ -68,6 +68,7 @@ def test_layouts_are_those_of_felupes_own_neo_hookean():
         )
 
 
+@pytest.mark.slow
 def test_the_punctured_sheet_agrees_with_dolfinx(tmp_path):
     points, cells = quarter_sheet()
     quads = cells[:, [[0, 4, 8, 7], [4, 1, 5, 8], [8, 5, 2, 6], [7, 8, 6, 3]]].reshape(-1, 4)

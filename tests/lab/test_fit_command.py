@@ -40,6 +40,7 @@ def evaluated_rms(folder, tests):
 @pytest.mark.parametrize(
     ("name", "target"), [("treloar1944", 0.033), ("kawabata1981", 0.03), ("meunier2008", 0.04)]
 )
+@pytest.mark.slow
 def test_measured_rubber_in_three_modes(name, target, tmp_path):
     files = {mode: shared_file(f"data/{name}_{mode.replace('-', '_')}.csv") for mode in POWERS}
     found = fit(tmp_path, *(word for mode, path in files.items() for word in (f"--{mode}", path)))
@@ -78,6 +79,7 @@ def test_three_simple_modes_predict_general_biaxial_tension(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_shipped_example_goes_from_curves_to_a_umat(tmp_path, capsys):
     assert main(["example", "synthetic-curves", str(tmp_path)]) == 0
     _, _, *suggested = shlex.split(capsys.readouterr().out.partition("Next: ")[2])

@@ -43,6 +43,7 @@ def write_series(folder, **own):
     return folder / "series.toml"
 
 
+@pytest.mark.slow
 def test_a_series_gives_back_its_constants_and_a_design_uses_them(tmp_path, capsys):
     assert main(["fit-series", str(write_series(tmp_path)), "--out", str(tmp_path / "out")]) == 0
     found = json.loads((tmp_path / "out" / "series.json").read_text())

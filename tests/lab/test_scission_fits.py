@@ -31,6 +31,7 @@ def test_softening_and_scission_are_told_apart_in_two_modes():
     assert result.relative_rms < 0.012 and not doubts(result)
 
 
+@pytest.mark.slow
 def test_scission_that_the_data_do_not_show_is_doubted():
     elastic = cycles(TRUTH.replace(chains={30: 0.5, 120: 0.5}, scission=None))
     assert doubts(lab.fit(elastic, scission=True, fixed=SIMPLE))

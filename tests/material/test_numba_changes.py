@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 # Gaussian chains compile the least. Their energy is μ/2 (I1 - 3) = 1.125 here.
 EVALUATE = """
 import numpy as np, polyrubber as pr
