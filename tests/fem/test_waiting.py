@@ -3,12 +3,14 @@
 import itertools
 import re
 import threading
+from types import SimpleNamespace
 
 import pytest
 
 from fem_support import GAUSSIAN, arguments, hold, main, write_block, write_case
 from polyrubber.fem import waiting
 from polyrubber.fem.problem import Problem
+from polyrubber.kernel.runtime.progress import progress_bar
 
 
 @pytest.fixture
@@ -65,6 +67,31 @@ def test_each_stage_of_a_run_has_a_line(tmp_path, capsys, linger):
 def test_a_quiet_run_shows_no_line(tmp_path, capsys, linger):
     assert main(arguments(pulled(tmp_path))) == 0
     assert not capsys.readouterr().err
+
+
+def test_a_line_gives_way_to_a_bar(capsys, linger):
+    linger(f"{waiting.__name__}.cache_folder", lambda: None)
+    with waiting.showing_waits(), progress_bar(None), waiting.waiting("Setting up", 1):
+        waiting.cache_folder()
+    assert not capsys.readouterr().err
+
+
+def test_a_slow_first_step_has_an_estimate(capsys, linger, monkeypatch):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(waiting, "time", clock)
+    linger(f"{waiting.__name__}.cache_folder", lambda: None)
+    with waiting.showing_waits(), waiting.solving([4, 6], 0, lambda: (1, 3)):
+        clock.now = 25.0
+        waiting.cache_folder()
+    assert "step 1, iteration 3, perhaps 06:40 in all" in capsys.readouterr().err
+
+
+def test_a_log_is_not_filled_with_a_line_for_each_step(capsys):
+    with waiting.showing_waits(), waiting.solving([100], 0, lambda: (101, 1)) as reach:
+        for step in range(100):
+            reach((step + 1) / 100)
+    shown = capsys.readouterr().err
+    assert shown.count("%") < 10 and "100%" in shown and "step 100" in shown
 
 
 def test_the_compiler_is_seen_at_work(tmp_path, monkeypatch):

@@ -29,6 +29,7 @@ from fem_support import (
     write_case,
 )
 from polyrubber.fem.case.tables import Ramp
+from polyrubber.fem.output.folder import ResultsFolder
 from polyrubber.fem.output.growing import GrowingFile
 from polyrubber.fem.output.tensors import COLUMNS, ROWS, log_stretches, principal_values
 from polyrubber.fem.problem import Problem
@@ -164,6 +165,40 @@ def test_a_growing_file_outlasts_its_users(tmp_path, monkeypatch, links):
     file.append(b"")
     file.close()
     assert os.listdir(tmp_path) == ["table"]
+
+
+def test_a_growing_file_stays_as_it_was_for_a_slow_reader_and_for_a_link(tmp_path):
+    require(sys.platform == "linux", "Linux's leases")
+    file = GrowingFile(path := tmp_path / "table", b"end")
+    file.append(b"a")
+    with path.open("rb") as reader:
+        file.append(b"b")
+        os.link(path, tmp_path / "snapshot")
+        for _ in range(4):
+            file.append(b"c")
+        assert reader.read() == b"aend"
+    assert (tmp_path / "snapshot").read_bytes() == b"abend"
+    assert path.read_bytes() == b"abccccend"
+
+
+def test_ctrl_c_while_a_step_is_written_lets_it_finish(tmp_path, monkeypatch):
+    write = ResultsFolder.write_tables
+
+    def press(self, rows):
+        if len(rows) == 6:
+            monkeypatch.undo()
+            signal.raise_signal(signal.SIGINT)
+        write(self, rows)
+
+    monkeypatch.setattr(ResultsFolder, "write_tables", press)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        assert main(arguments(cycled(tmp_path, 3, fields=4))) == 130
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert saved_steps(tmp_path / "out") == [0, 4, 5]
+    assert summary(tmp_path / "out")["steps"] == history(tmp_path / "out")["step"][-1] == 5
 
 
 def test_a_run_that_stops_saves_its_last_fields_whatever_the_interval(tmp_path):

@@ -14,6 +14,7 @@ from tqdm import tqdm
 import polyrubber as pr
 from polyrubber import lab
 from polyrubber.hosts import ccx
+from polyrubber.kernel.elastic import batches
 from polyrubber.kernel.runtime import progress
 from polyrubber.kernel.runtime.jit import inner
 from polyrubber.kernel.runtime.progress import Progress, evenly, progress_bar
@@ -95,6 +96,17 @@ def test_a_bar_shows_its_clock_and_then_its_estimate_and_hides_inner_ones(monkey
     assert "Inner" not in screen.getvalue()
 
 
+def test_a_step_that_outlasts_the_whole_estimate_is_called_late(monkeypatch):
+    screen, clock = terminal(monkeypatch), SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(progress, "time", clock)
+    with progress_bar("Work") as advance:
+        clock.now = 3.0
+        advance(3, 4)
+        assert screen.shows(r"75% .*00:03<00:01")
+        clock.now = 9.0
+        assert screen.shows(r"75% .*00:09, longer than expected")
+
+
 @pytest.mark.parametrize("why", ["short", "rank", "other bar", "untitled"])
 def test_when_nothing_shows(monkeypatch, why):
     screen = terminal(monkeypatch, delay=60 * (why == "short"))
@@ -136,6 +148,19 @@ def test_direct_sums_count_every_point_in_one_bar(bars):
     for steps in list(bars.values())[:2]:
         assert sum(done for done, _ in steps) == 70 and steps[-1][1] == pytest.approx(1)
     assert len(bars) == 2
+
+
+@pytest.mark.parametrize("count", [11, 64, 1000])
+def test_a_slow_sum_meets_its_dearest_points_early_and_in_many_steps(count, monkeypatch):
+    monkeypatch.setattr(batches, "thread_count", lambda: 2)
+    rubber, chunks = pr.Material(pr.Network({25: 1}, law="gaussian"), 1), []
+    F = np.linspace(1, 2, count)[:, None, None] ** [1, -0.5, -0.5] * np.eye(3)
+    out = rubber.evaluate(np.tile(np.eye(3), (count, 1, 1)))
+    batches.fill_points(
+        lambda at: chunks.append(at) or rubber.evaluate(F[at]), out, True, np.arange(count), False
+    )
+    assert out.stress == pytest.approx(rubber.evaluate(F).stress)
+    assert len(chunks) >= 6 and np.concatenate(chunks[:2]).max() >= 0.7 * count
 
 
 def test_building_calculix_counts_the_object_files(bars, tmp_path, monkeypatch):

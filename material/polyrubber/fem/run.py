@@ -1,11 +1,13 @@
 """Running a case from start to end."""
 
 import resource
+import signal
 import sys
+import threading
 import time
 import warnings
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -36,7 +38,7 @@ from polyrubber.fem.parallel import on_root
 from polyrubber.fem.problem import Problem
 from polyrubber.fem.sharing import Share, Sharing
 from polyrubber.fem.slices import dealt, gathered, slice_of
-from polyrubber.fem.waiting import COMPILING, showing_waits, ticking, waiting
+from polyrubber.fem.waiting import showing_waits, solving, waiting
 from polyrubber.hosts.dolfinx.version import explaining_changes
 from polyrubber.kernel.runtime.progress import progress_bar
 
@@ -82,7 +84,7 @@ def run(
             held.callback(results.release)
         share, start, earlier = _prepared(case, results, resume, overwrite, quiet)
         job = _begun(partial(_Run, case, share, results, start, began), share, earlier)
-        result, mesh = job.solve(pictures=pictures, quiet=quiet, fields=fields), job.mesh
+        result, mesh = job.solve(pictures=pictures, fields=fields), job.mesh
     del job
     PETSc.garbage_cleanup(mesh.comm)  # on several ranks, PETSc frees nothing before this
     if not result.summary["converged"]:
@@ -128,6 +130,26 @@ def _prepared(
 
     found = on_root(comm, read, shared=False)
     return dealt(comm, lambda rank: (found[0].share(rank), *found[1:]))
+
+
+@contextmanager
+def _uninterrupted(wanted: bool) -> Iterator[None]:
+    """A first Ctrl-C waits for the end of the block, so that a step's files agree. A second does not."""
+    usual, pressed = signal.default_int_handler, []
+
+    def note(*_: object) -> None:
+        pressed.append(signal.signal(signal.SIGINT, usual))
+
+    ours = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) is usual
+    if wanted and ours:
+        signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        if wanted and ours:
+            signal.signal(signal.SIGINT, usual)
+    if pressed:
+        raise KeyboardInterrupt
 
 
 class _Run:
@@ -216,25 +238,18 @@ class _Run:
             warnings.warn(_LEFT_OUT.format(", ".join(missing)), stacklevel=2)
         self._history = rows or self._history
 
-    def solve(self, *, pictures: bool, quiet: bool, fields: bool) -> Result:
+    def solve(self, *, pictures: bool, fields: bool) -> Result:
         start, failure = self._history[-1]["time"], None
-        bar = tqdm(
-            total=len(self._case.steps),
-            initial=max(start, 0),
-            disable=quiet or self._comm.rank > 0,
-            bar_format="{percentage:3.0f}% |{bar}| {elapsed}<{remaining}{postfix}",
-        )
 
-        def show(compiling: bool) -> None:
-            doing = COMPILING if compiling else f"iteration {max(len(self._problem.solver.residuals), 1)}"
-            bar.set_postfix_str(f"step {len(self._history)}, {doing}")
+        def place() -> tuple[int, int]:
+            return len(self._history), max(len(self._problem.solver.residuals), 1)
 
-        with bar, ticking(show):
+        with solving(self._case.steps, start, place) as reach:
             try:
                 for reached in self._problem.steps(start):
-                    self._record(reached)
-                    bar.n = max(reached, 0)
-                    bar.set_postfix_str(f"step {len(self._history) - 1}")
+                    with _uninterrupted(self._comm.size == 1):
+                        self._record(reached)
+                    reach(reached)
             except SolveError as error:
                 kept = f" The converged steps are in {self._results.folder}." if self._results else ""
                 failure = f"{error}{kept}"

@@ -2,10 +2,14 @@
 
 A kill can tear even one short write. So there are two hidden copies: the one that is not on show is brought up to
 date, and then takes the file's name in one rename. Every byte is written twice, however long the file gets.
+A copy that someone still reads, or has linked to, is left as it is, and a new one takes its place.
 """
 
+import fcntl
 import os
 import shutil
+import signal
+import sys
 from pathlib import Path
 
 from polyrubber.files import partial_name
@@ -21,6 +25,8 @@ class GrowingFile:
     def append(self, data: bytes) -> None:
         self._text += data
         spare, length = self._copies[0]
+        if _is_shared(spare):
+            spare.unlink()
         with open(os.open(spare, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
             # It was once on show, where a user may have edited it.
             file.seek(length if file.seek(0, os.SEEK_END) == length + len(self._tail) else 0)
@@ -40,3 +46,17 @@ class GrowingFile:
     def close(self) -> None:
         for copy, _ in self._copies:
             copy.unlink(missing_ok=True)
+
+
+def _is_shared(path: Path) -> bool:
+    """Only Linux tells whether a file is open elsewhere: it then grants no lease on it."""
+    try:
+        with path.open("rb", buffering=0) as file:
+            if sys.platform == "linux" and os.fstat(file.fileno()).st_nlink == 1:
+                fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)  # a broken lease's own signal is fatal
+                fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_WRLCK)
+    except BlockingIOError:
+        return True
+    except OSError:  # there is no such copy yet, or the file system has no leases
+        pass
+    return path.exists() and path.stat().st_nlink > 1

@@ -7,14 +7,14 @@ import numpy as np
 
 from polyrubber.kernel.response import Response
 from polyrubber.kernel.runtime.numba_internals import unsupported
-from polyrubber.kernel.runtime.progress import progress_bar
+from polyrubber.kernel.runtime.progress import evenly, progress_bar
 from polyrubber.kernel.runtime.threads import thread_count, thread_map
 from polyrubber.kernel.table.evaluator import evaluate_points
 
 _PROCESSOR_CACHE_BYTES = 2**23
 _CHUNK = 4096  # points that a thread takes at a time
 _DIRECT_CHUNK = 2048
-_SLOW_CHUNK = 16  # for each thread, where a point takes milliseconds or more
+_SLOW_CHUNK = 16  # at most, for each thread, where a point takes milliseconds or more
 _NO_TANGENT = np.empty(0)
 
 
@@ -64,11 +64,14 @@ def fill_points(
     """Fills these flat indices of `out`, a few at a time, which bounds the memory that `respond(indices)` takes."""
     if not len(points):
         return
-    step = _DIRECT_CHUNK if cheap else _SLOW_CHUNK * thread_count()
+    threads = thread_count()
+    step = _DIRECT_CHUNK if cheap else threads * min(max(len(points) // (8 * threads), 1), _SLOW_CHUNK)
+    count = -(-len(points) // step)
     with progress_bar("Summing over orientations") as advance:
         advance(0, len(points))
-        for start in range(0, len(points), step):
-            chunk = points[start : start + step]
+        # The dearest points are often the last. Chunks that sample them all foretell the time better.
+        for last in evenly(range(len(points) - count, len(points))):
+            chunk = points[last % count :: count]
             part = respond(chunk)
             for name in ("energy", "stress", "status", "tangent")[: 3 + bool(tangent)]:
                 values = getattr(part, name)

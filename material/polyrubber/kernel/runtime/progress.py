@@ -22,6 +22,7 @@ ON_A_TERMINAL, IN_A_LOG = (1.0, 0.1), (10.0, 10.0)
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PALS_RANKID")
 #: Where the plan is only a guess, at least this share of the work done is taken to be still to come.
 _LEAST_LEFT = 0.25
+_OVERDUE = 2.0  # seconds by which one step outlasts the estimate for all the rest
 _OPEN = threading.Lock()
 
 
@@ -32,6 +33,10 @@ def _release_after_fork() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_release_after_fork)
+
+
+def is_open() -> bool:
+    return _OPEN.locked()
 
 
 def evenly(items: Sequence[_Item]) -> list[_Item]:
@@ -117,8 +122,10 @@ def _draw(title: str, usual: str, progress: Progress, finished: threading.Event)
                     bar.bar_format = f"{{desc}}: {clock}" + f" ({usual})" * bool(usual)
                 else:
                     # It counts down through a long step, but by no more than half.
-                    ahead = tqdm.format_interval(max(left - progress.since_last_step(), left / 2) + 0.999)
-                    bar.bar_format = f"{{desc}}: {{percentage:3.0f}}% |{{bar}}| {clock}<{ahead}"
+                    since = progress.since_last_step()
+                    ahead = f"<{tqdm.format_interval(max(left - since, left / 2) + 0.999)}"
+                    ahead = ", longer than expected" if since > left + _OVERDUE else ahead
+                    bar.bar_format = f"{{desc}}: {{percentage:3.0f}}% |{{bar}}| {clock}{ahead}"
                 bar.n = min(progress.share, 0.99)
                 bar.refresh()
                 finished.wait(interval)
