@@ -53,6 +53,8 @@ class Cycle:
         pressed = nodes[np.trace(shares, axis1=1, axis2=2) > 0.1]
         any_hard = system.comm.allreduce(bool(hard.any()))
         self._patch = Patch(self._matrix, pressed, symmetric=self._symmetric) if any_hard else None
+        if self._patch:  # sliding makes their ties unsymmetric, and sweeps would then diverge
+            self._smoother.skip(pressed)
 
     def _truncate(self, nodes: np.ndarray, shares: np.ndarray) -> None:
         """Takes from the linear elements each direction in which contact holds a node, as that would lock them."""

@@ -22,6 +22,7 @@ _MAX_HALVINGS = 5
 _MAX_BACK_OFFS = 4
 _MAX_REVISIONS = 30
 _MAX_EXTENSIONS = 2  # of max_iterations, while contact is settling
+_MAX_POLISHES = 3  # iterations for the volume alone, where round-off may keep it from its target
 _WORTH_EXTENDING = 0.01  # the residual over the internal forces
 _CLOSE_TO_BALANCE = 1e-3
 _LINEAR_RESPONSE = 1e-6  # a looser solve by multigrid misses a slender part's bending, which has little force
@@ -46,7 +47,7 @@ class Newton:
         self._evaluated: np.ndarray | None = None
         self._bad_point: DeformationError | None = None
         self._back_offs, self._last_move, self._balanced = 0, math.inf, False
-        self._matrix_imbalance = math.inf
+        self._matrix_imbalance, self._polishes = math.inf, 0
 
         # The collector cannot see through PETSc, so a plain reference would keep every solver for ever.
         me = weakref.proxy(self)
@@ -81,7 +82,7 @@ class Newton:
     def _converge(self, guesses: Sequence[np.ndarray], extensions: int = _MAX_EXTENSIONS) -> int:
         self._evaluated = self._bad_point = None
         self._back_offs, self._last_move, self._balanced = 0, math.inf, False
-        self._matrix_imbalance, self.residuals = math.inf, []
+        self._matrix_imbalance, self.residuals, self._polishes = math.inf, [], 0
         self.linear.met_unstable_matrix = False
         start = next((guess for guess in guesses if self._reach(guess)), None)
         at_guess = self._bad_point
@@ -195,6 +196,13 @@ class Newton:
             y *= 0.5
         return True
 
+    def _volume_is_off(self) -> bool:
+        """Confined rubber has forces far above μ times its strain. They would hide an error that K then magnifies."""
+        system = self._system
+        strain = system.largest(system.solid.u.x.array) / system.diameter
+        allowed = max(10 * self._tolerance * strain, 1e-14)
+        return self._polishes < _MAX_POLISHES and system.volume_error() > allowed
+
     def _judge(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         system, norm = self._system, norms[2]
         self.residuals.append(norm)
@@ -207,6 +215,8 @@ class Newton:
         if not at_round_off and self._last_move < 1e-10 * system.diameter and norm > target:
             at_round_off = norm < min(4 * system.round_off(), 1e-3 * system.force_norm)
         self._balanced = system.supports_met and math.isfinite(norm) and (norm <= target or at_round_off)
+        if self._balanced and iteration < snes.getTolerances()[3] and self._volume_is_off():
+            self._balanced, self._polishes = False, self._polishes + 1
         if self._balanced:
             return _Reason.CONVERGED_FNORM_RELATIVE
         if not math.isfinite(norm) or self._back_offs >= _MAX_BACK_OFFS:

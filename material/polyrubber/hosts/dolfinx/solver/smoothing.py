@@ -74,6 +74,10 @@ class Smoother:
         csr = (ties.indptr.astype(PETSc.IntType), ties.indices.astype(PETSc.IntType), ties.data)
         self._across = PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.comm)
 
+    def skip(self, nodes: np.ndarray) -> None:
+        """Sweeps leave these nodes where they are, until the next `refresh`."""
+        self._inverse[nodes] = 0
+
     def solve_at(self, nodes: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         """Divides each of `blocks` by its node's block of the diagonal."""
         return _inverses(self._diagonal[nodes]) @ blocks

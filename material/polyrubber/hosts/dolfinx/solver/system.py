@@ -120,7 +120,8 @@ class System:
         self.cell_size = self.comm.allreduce(sizes.sum()) / cells.size_global
         volume = fem.assemble_scalar(compile_form(self.solid.weight * self.solid.dx, self.comm))
         modulus = self.solid.regions.shear_moduli.min()
-        self.stiffness = modulus * self.comm.allreduce(volume) / cells.size_global / self.cell_size**2
+        self._volume = self.comm.allreduce(volume)
+        self.stiffness = modulus * self._volume / cells.size_global / self.cell_size**2
         self.pressure_scale = modulus / self.cell_size
 
     @contextmanager
@@ -228,6 +229,12 @@ class System:
                 self.terms.lift(-gap, internal, own)
             self.replace_held(internal, self.stiffness * gap)
             return self._join(forces, self.pressure_scale, own)
+
+    def volume_error(self) -> float:
+        """About the root mean square of how far J is from that of the pressure, at the last `residual`."""
+        if not self.pressure_dofs:
+            return 0.0
+        return self.norm(self._forces[1].array[: self._owned[1]]) * self.pressure_dofs**0.5 / self._volume
 
     def round_off(self) -> float:
         """The residual that the last digit of the displacement is worth, by the present matrix."""
