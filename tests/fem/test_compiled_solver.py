@@ -24,10 +24,12 @@ from fem_support import (
     write_block,
     write_case,
 )
+from polyrubber import InputError
 from support import ROOT
 
 # isort: split
 from dolfinx import fem, mesh
+from petsc4py import PETSc
 
 from polyrubber.hosts.dolfinx import Solid, Solver
 from polyrubber.hosts.dolfinx.assembly import storage
@@ -155,6 +157,50 @@ def test_contact_at_most_doubles_the_iterations_of_multigrid(tmp_path, surface):
     assert rate < 2 * free_rate < 30
     # A state on the way to a curved surface is deep in it, and must not be taken for an unstable one.
     assert (pressed["cut_backs"], pressed["linear_solver"]) == (0, "iterative")
+
+
+@pytest.mark.parametrize("hardness", [{"stiffness": 1e5}, {"tolerance": 1e-7}])
+def test_multigrid_does_not_stall_where_hard_contact_slides(tmp_path, hardness):
+    plane = on("top", travel=0.05, point=[0, 1, 0], normal=[0, -1, 0], friction=0.3, **hardness)
+    direct, iterative = (
+        block(tmp_path, solver={"linear": linear}, displacement=[BASE], contact=[plane])
+        for linear in ("direct", "iterative")
+    )
+    assert iterative["cut_backs"] == direct["cut_backs"]
+    assert iterative["krylov_iterations"] < 20 * iterative["newton_iterations"]
+    assert iterative["last_step"]["contact_force[top]"] == pytest.approx(
+        direct["last_step"]["contact_force[top]"], rel=1e-7
+    )
+
+
+@pytest.mark.parametrize(
+    ("linear", "tolerance"), [("iterative", 1e-9), ("iterative", 1e-5), ("direct", 1e-5)]
+)
+def test_the_tolerance_holds_for_the_force_on_confined_rubber(linear, tolerance):
+    solid = Solid(mesh.create_unit_cube(COMM, 3, 3, 3), gaussian(shear_modulus=1.0, bulk_modulus=1e6))
+    space, squeeze = solid.u.function_space, fem.Constant(solid.mesh, 0.0)
+    bcs = []
+    for axis, side in np.ndindex(3, 2):
+        facets = mesh.locate_entities_boundary(solid.mesh, 2, lambda x, a=axis, s=side: np.isclose(x[a], s))
+        dofs = fem.locate_dofs_topological(space.sub(axis), 2, facets)
+        bcs.append(fem.dirichletbc(squeeze if (axis, side) == (2, 1) else 0.0, dofs, space.sub(axis)))
+    solver = Solver(solid, bcs, linear=linear, tolerance=tolerance, checks=False)
+    for stretch in (0.999, 0.9998):
+        squeeze.value = stretch - 1
+        solver.solve()
+        exact = 1e6 * (stretch - 1) + 2 / 3 * stretch ** (-5 / 3) * (stretch**2 - 1)
+        force = solver.reactions.x.array[bcs[-1].dof_indices()[0]].sum()
+        assert force == pytest.approx(exact, rel=10 * tolerance)
+
+
+def test_petscs_blocked_matrices_are_refused():
+    options = PETSc.Options()
+    options["mat_type"] = "sbaij"
+    try:
+        with pytest.raises(InputError, match=r"mat_type.*PETSC_OPTIONS"):
+            Solver(Solid(straight_cube(), gaussian()))
+    finally:
+        del options["mat_type"]
 
 
 @pytest.mark.slow

@@ -51,8 +51,8 @@ class Cycle:
             self._patch.destroy()
         hard = np.abs(np.linalg.eigvals(np.nan_to_num(shares))).max(axis=1) > _HELD_HARD
         pressed = nodes[np.trace(shares, axis1=1, axis2=2) > 0.1]
-        any_hard = system.comm.allreduce(bool(hard.any()))
-        self._patch = Patch(self._matrix, pressed, symmetric=self._symmetric) if any_hard else None
+        wanted = system.comm.allreduce(bool(hard.any() or (len(pressed) and not self._symmetric)))
+        self._patch = Patch(self._matrix, pressed, symmetric=self._symmetric) if wanted else None
         if self._patch:  # sliding makes their ties unsymmetric, and sweeps would then diverge
             self._smoother.skip(pressed)
 

@@ -77,6 +77,8 @@ class System:
             dofs, owned = bc.dof_indices()
             self.fixed[dofs[:owned]] = True
         self.terms = Terms(terms, solid.u, self.fixed)
+        if "baij" in (kind := PETSc.Options().getString("mat_type", "")):
+            raise InputError(f"The solver cannot work with -mat_type {kind}. Take it out of PETSC_OPTIONS.")
         self._body = (
             CompiledBody(solid, solid.points.cells, self.bcs, steady=not self.terms.change_pattern)
             if solid.points.cells
