@@ -152,8 +152,10 @@ def contact(folder: Path) -> None:
 
 
 def ranks(folder: Path) -> None:
+    """The least of three runs each, taken in turns."""
     for cells, linear in ((SMALL, "direct"), (LARGE, "iterative")):
-        one, two = (report(run_block(folder, cells, linear, count)) for count in (1, 2))
+        runs = [report(run_block(folder, cells, linear, count)) for count in (1, 2) * 3]
+        one, two = (min(runs[first::2], key=lambda run: run["wall"]) for first in (0, 1))
         difference = abs(two["last_step"]["reaction_z[top]"] / one["last_step"]["reaction_z[top]"] - 1)
         print(
             f"2 ranks are {one['wall'] / two['wall']:.2f} times as fast; the forces differ by {difference:.0e}"
