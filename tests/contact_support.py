@@ -45,11 +45,12 @@ def solved_problem(case):
     from polyrubber.fem.case.matching import match_to_mesh
     from polyrubber.fem.case.reading import read_case
     from polyrubber.fem.problem import Problem
-    from polyrubber.fem.sharing import Sharing
+    from polyrubber.fem.sharing import share_of
+    from polyrubber.fem.sources import source_of
 
     case = read_case(case)
-    matched = match_to_mesh(case)
-    problem = Problem(case, Sharing(matched, 1).share(0), MPI.COMM_WORLD)
+    source = source_of(comm := MPI.COMM_WORLD, case)
+    problem = Problem(case, share_of(comm, source, match_to_mesh(case, source.excerpt.part)), comm)
     list(problem.steps(0.0))
     return problem
 

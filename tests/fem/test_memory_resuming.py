@@ -67,10 +67,10 @@ def assert_same(found, wanted, tolerance=1e-6):
 def interrupt(case, step, monkeypatch, *flags):
     write_fields = ResultsFolder.write_fields
 
-    def stop(self, fields, reached):
+    def stop(self, comm, fields, reached):
         if reached == step:
             raise KeyboardInterrupt
-        write_fields(self, fields, reached)
+        write_fields(self, comm, fields, reached)
 
     with monkeypatch.context() as patch:
         patch.setattr(ResultsFolder, "write_fields", stop)

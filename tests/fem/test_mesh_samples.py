@@ -10,7 +10,7 @@ from mesh_support import SAMPLES, boundary, region, volume, warnings_of
 # isort: split
 from polyrubber.fem.case.matching import match_to_mesh
 from polyrubber.fem.case.reading import read_case
-from polyrubber.fem.output.identity import fingerprint
+from polyrubber.fem.output.identity import Layout, fingerprint
 
 WARNED = {
     "inp_truss_dropped": "ignored: the stiffness of 2 T2D2 elements in 'cord'",
@@ -95,7 +95,7 @@ def case_on(path, held, **more):
 )
 def test_fingerprints_are_those_of_the_first_release(name, held, digest):
     case = case_on(DATA / name, held)
-    assert fingerprint(case, match_to_mesh(case)).startswith(digest)
+    assert fingerprint(case, Layout.of(match_to_mesh(case))).startswith(digest)
 
 
 def test_a_range_may_take_a_name_that_only_now_is_read():

@@ -179,10 +179,10 @@ def test_earlier_results_are_not_overwritten_unasked(tmp_path, capsys):
 def test_a_run_that_finishes_during_anothers_set_up_is_not_deleted(tmp_path, capsys, monkeypatch):
     case, match_to_mesh = busy_case(tmp_path, steps=1), running.match_to_mesh
 
-    def overtaken(read):
+    def overtaken(*given):
         monkeypatch.undo()
         solve(case)
-        return match_to_mesh(read)
+        return match_to_mesh(*given)
 
     monkeypatch.setattr(running, "match_to_mesh", overtaken)
     assert main(arguments(case)) == 2
@@ -232,7 +232,7 @@ def test_a_small_case_runs_under_a_memory_cap(tmp_path):
         ("polyrubber.fem.mesh.reading.build_part", MemoryError()),
         ("polyrubber.files._encoding", MemoryError()),
         ("polyrubber.hosts.dolfinx.solver.system.System.assemble_matrix", PETSc.Error(55)),
-        ("polyrubber.fem.output.folder.ResultsFolder.write_step", RuntimeError("can't start new thread")),
+        ("polyrubber.fem.output.folder.ResultsFolder.write_fields", RuntimeError("can't start new thread")),
     ],
 )
 def test_running_out_of_memory_is_called_that(tmp_path, capsys, monkeypatch, where, error):

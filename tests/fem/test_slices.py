@@ -1,6 +1,7 @@
 """On several ranks, none holds the whole mesh or a whole field, and the files are those of one."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,12 +13,14 @@ from fem_support import (
     history,
     hold,
     last_fields,
+    meshio,
     run_on,
     solve,
     table,
     write_block,
     write_case,
 )
+from polyrubber.fem.output.vtu import vtu_pieces
 
 WATCHED = """
 import gc, json, sys
@@ -41,19 +44,32 @@ assert main(sys.argv[1:]) == 0
 if found := MPI.COMM_WORLD.gather([held, gathered]):
     print(json.dumps(found))
 """
-FULL_DISK = """
-import sys
-from polyrubber.cli import main
-from polyrubber.fem.output import vtu
+WRITING = """
+import os, resource, signal, sys
+from pathlib import Path
+from polyrubber.fem.output.together import write_together
+from mpi4py import MPI
 
-def write(file, name, array, write=vtu._write_array):
-    if name == "pressure":
-        next(array.pieces())
-        raise OSError(28, "No space left on device")
-    write(file, name, array)
+comm, folder = MPI.COMM_WORLD, Path(sys.argv[1])
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 
-vtu._write_array = write
-sys.exit(main())
+def write(name, limited=None):
+    pieces = [(place, b"%d" % comm.rank * 10_000) for place in range(10_000 * comm.rank, 90_000, 30_000)]
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    if comm.rank == limited:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (45_000, usual[1]))
+    try:
+        write_together(comm, Path(name), Path(".partial"), iter(pieces))
+    except OSError as error:
+        print(name, error.strerror, flush=True)
+    resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+
+os.chdir(folder / "first")
+write("shared")
+write("shared", limited=1)
+os.chdir(folder / ("other" if comm.rank == 2 else "first"))
+write("apart")
+write("apart", limited=0)
 """
 
 
@@ -101,10 +117,61 @@ def test_four_ranks_hold_only_their_shares_and_write_the_files_of_one(tmp_path):
             assert found[name] == pytest.approx(wanted[name], abs=1e-7), name
 
 
-@pytest.mark.slow
-def test_a_full_disk_stops_every_rank_with_one_message(tmp_path):
-    write_block(tmp_path, "quad", (2, 2))
-    case = write_case(tmp_path, "plane-stress", GAUSSIAN, hold("left", x=0, y=0), hold("right", x=0.1))
-    run = run_on(2, "-c", FULL_DISK, *arguments(case))
-    assert (run.returncode, run.stderr.count("No space left"), run.stderr.count("rank")) == (2, 1, 0)
-    assert not list((tmp_path / "out").rglob("*.*"))
+def test_ranks_write_one_file_whether_or_not_they_share_a_disk_and_all_stop_if_it_is_full(tmp_path):
+    for name in ("first", "other"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "other" / ".partial").write_text("left on another machine")
+    run = run_on(3, "-c", WRITING, tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert (run.stdout.count("shared"), run.stdout.count("apart"), run.stdout.count("File too large")) == (
+        3,
+        3,
+        6,
+    )
+    whole = (b"0" * 10_000 + b"1" * 10_000 + b"2" * 10_000) * 3
+    assert {path.name: path.read_bytes() for path in (tmp_path / "first").iterdir()} == dict.fromkeys(
+        ("shared", "apart"), whole
+    )
+    assert (tmp_path / "other" / ".partial").read_text() == "left on another machine"
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_pieces_of_any_slices_make_up_one_file(tmp_path, seed):
+    random, ranks = np.random.default_rng(seed), 1 + seed
+    points, cells = random.integers(1, 20_000 if seed % 4 == 1 else 12, 2)
+    whole = {
+        "points": random.random((points, 3)),
+        "cells": random.integers(points, size=(cells, 6), dtype=np.int32),
+        "offsets": 6 * np.arange(1, cells + 1),
+        "types": np.full(cells, 22, dtype=np.uint8),
+        "material": random.integers(9, size=cells, dtype=np.int16),
+        "pressure": random.random(points),
+        "flags": random.integers(256, size=points, dtype=np.uint8),
+    }
+    cut = {
+        name: np.split(each, np.sort(random.integers(len(each) + 1, size=ranks - 1)))
+        for name, each in whole.items()
+    }
+    gathered = []
+
+    def allgather(mine):
+        gathered.append(mine)
+        return gathered[:ranks]
+
+    for rank in range(ranks):
+        vtu_pieces(
+            SimpleNamespace(rank=rank, allgather=allgather), {name: each[rank] for name, each in cut.items()}
+        )
+    pieces = sorted(
+        piece
+        for rank in range(ranks)
+        for piece in vtu_pieces(
+            SimpleNamespace(rank=rank, allgather=allgather), {name: each[rank] for name, each in cut.items()}
+        )
+    )
+    assert [place for place, _ in pieces[1:]] == [place + len(data) for place, data in pieces[:-1]]
+    (tmp_path / "grid.vtu").write_bytes(b"".join(data for _, data in pieces))
+    mesh = meshio.read(tmp_path / "grid.vtu")
+    found = {"points": mesh.points, "cells": mesh.cells[0].data, "material": mesh.cell_data["material"][0]}
+    for name, values in (found | mesh.point_data).items():
+        assert np.array_equal(values, whole[name]), name

@@ -267,15 +267,15 @@ def test_scripts_get_the_same_checks():
 
 
 def test_resuming_on_an_unstable_branch_finds_no_second_critical_load(tmp_path, monkeypatch):
-    case, write_step = column_case(tmp_path), ResultsFolder.write_step
+    case, write = column_case(tmp_path), ResultsFolder.write_checkpoint
     case.write_text(case.read_text().replace("[mesh]", 'stability = "warn"\n[mesh]'))
 
-    def interrupt(self, fields, checkpoint):
-        write_step(self, fields, checkpoint)
+    def interrupt(self, checkpoint):
+        write(self, checkpoint)
         if checkpoint.history[-1]["time"] == 0.5:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(ResultsFolder, "write_step", interrupt)
+    monkeypatch.setattr(ResultsFolder, "write_checkpoint", interrupt)
     assert main(arguments(case)) == 130
     assert main(arguments(case, "--resume")) == 0
     (warning,) = summary(tmp_path / "out")["warnings"]

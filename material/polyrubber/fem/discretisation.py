@@ -100,10 +100,14 @@ class Discretisation:
         return self.comm.allreduce(self.solid.points.F[local, :, 2, 2].mean(axis=1) * (local >= 0))
 
     def cell_stiffness(self) -> float:
-        """About that of one cell of the softest material, as a force over a length."""
-        common, axisymmetric = self.share.common, self.solid.formulation == "axisymmetric"
-        depth = 2 * np.pi * common.mean_radius if axisymmetric else self.case.thickness
-        size = common.cell_size if self.part.dimension == 3 else depth
+        """About that of one cell of the softest material, as a force over a length. Collective."""
+        common, size = self.share.common, self.case.thickness
+        if self.solid.formulation == "axisymmetric":
+            size = 2 * np.pi * float(self.total(self.share.points[:, 0])) / common.node_count
+        elif self.part.dimension == 3:
+            cells = self.solid.u.function_space.dofmap.list
+            boxes = np.prod([np.ptp(x[cells.T], axis=0) for x in self.rest.T], axis=0)
+            size = float(self.total(boxes) / common.cell_count) ** (1 / 3)
         return float(self.solid.regions.shear_moduli.min() * size)
 
     def over_boundary(self, name: str, integrand: Any) -> ufl.Form:

@@ -32,6 +32,18 @@ def on_root(comm: MPI.Comm, work: Callable[[], Result], *, shared: bool = True) 
     return result  # type: ignore[return-value]
 
 
+def on_every_rank(comm: MPI.Comm, work: Callable[[], Result]) -> Result:
+    """Every rank does its own `work`, and gets the error of the first that has one."""
+    result = failure = None
+    try:
+        result = work()
+    except (InputError, OSError, MemoryError) as error:
+        failure = error
+    if comm.allreduce(failure is not None):
+        raise next(filter(None, comm.allgather(failure)))
+    return result  # type: ignore[return-value]
+
+
 @contextmanager
 def failing_together(comm: MPI.Comm) -> Iterator[None]:
     """An error that all ranks meet is raised on the first, and the others exit with its status.

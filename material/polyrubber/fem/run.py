@@ -22,7 +22,7 @@ from polyrubber import __version__
 from polyrubber.cases import Result
 from polyrubber.errors import CheckWarning, SolveError
 from polyrubber.fem.case.conditions import SelfContact
-from polyrubber.fem.case.matching import match_to_mesh
+from polyrubber.fem.case.matching import MatchedCase, match_to_mesh
 from polyrubber.fem.case.reading import Case
 from polyrubber.fem.output import identity
 from polyrubber.fem.output.checkpoint import Checkpoint, damaged
@@ -36,8 +36,9 @@ from polyrubber.fem.output.recorder import Recorder
 from polyrubber.fem.output.view import View, view_of
 from polyrubber.fem.parallel import on_root
 from polyrubber.fem.problem import Problem
-from polyrubber.fem.sharing import Share, Sharing
-from polyrubber.fem.slices import dealt, gathered, slice_of
+from polyrubber.fem.sharing import Share, share_of
+from polyrubber.fem.slices import Sliced, dealt, gathered, lend, slice_of
+from polyrubber.fem.sources import source_of
 from polyrubber.fem.waiting import showing_waits, solving, waiting
 from polyrubber.hosts.dolfinx.version import explaining_changes
 from polyrubber.kernel.runtime.progress import progress_bar
@@ -112,11 +113,12 @@ def _begun(new: Callable[[], "_Run"], share: Share, earlier: Checkpoint | None) 
 def _prepared(
     case: Case, results: ResultsFolder | None, resume: bool, overwrite: bool, quiet: bool
 ) -> tuple[Share, Checkpoint, Checkpoint | None]:
-    """This rank's share, a checkpoint with no steps, and the one to resume. The whole mesh is held only in here."""
+    """This rank's share, a checkpoint with no steps, and the one to resume."""
     comm = MPI.COMM_WORLD
+    source = source_of(comm, case)
 
-    def read() -> tuple[Sharing, Checkpoint, Checkpoint | None]:
-        matched = match_to_mesh(case)
+    def match() -> MatchedCase:
+        matched = match_to_mesh(case, source.excerpt.part)
         notes = [] if quiet else list(matched.part.notes)
         if comm.size > 1 and any(isinstance(each, SelfContact) for each in matched.conditions):
             notes.append(_SERIAL_SEARCH)
@@ -124,12 +126,16 @@ def _prepared(
             tqdm.write(f"Note: {note}", file=sys.stderr)
         if results:
             results.claim(unused=not (resume or overwrite))
-        blank = Checkpoint(identity.fingerprint(case, matched), identity.placement(matched))
-        earlier = results.last_checkpoint(case, matched) if results and resume else None
-        return Sharing(matched, comm.size), blank, earlier
+        return matched
 
-    found = on_root(comm, read, shared=False)
-    return dealt(comm, lambda rank: (found[0].share(rank), *found[1:]))
+    def identify(lent: dict[str, Sliced]) -> tuple[Checkpoint, Checkpoint | None]:
+        layout = source.layout(matched, lent)
+        blank = Checkpoint(identity.fingerprint(case, layout), identity.placement(layout))
+        return blank, results.last_checkpoint(case, layout) if results and resume else None
+
+    matched = on_root(comm, match, shared=False)
+    blank, earlier = comm.bcast(lend(comm, source.lent, identify))
+    return share_of(comm, source, matched), blank, earlier
 
 
 @contextmanager

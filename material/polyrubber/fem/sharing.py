@@ -7,13 +7,19 @@ names. It keeps the mesh's order, so what is stored by the nodes of a surface is
 from dataclasses import dataclass, replace
 
 import numpy as np
+from mpi4py import MPI
 
-from polyrubber.fem.case.conditions import BodyForce, Condition, FluidPressure
+from polyrubber.fem.case.conditions import BodyForce, Condition, FluidPressure, named_boundaries
 from polyrubber.fem.case.matching import MatchedCase
 from polyrubber.fem.mesh.part import Boundary, Part
-from polyrubber.fem.slices import slice_of
+from polyrubber.fem.mesh.sliced.excerpt import Excerpt
+from polyrubber.fem.parallel import on_root
+from polyrubber.fem.slices import Post, Route, starts_of, taken
+from polyrubber.fem.sources import Source
 from polyrubber.fem.tearing.domains import Domains
 from polyrubber.hosts.dolfinx.checks.findings import Finding
+
+_REGION = "region "
 
 
 @dataclass(frozen=True)
@@ -33,8 +39,6 @@ class Common:
     cell_count: int
     node_count: int
     shown_count: int
-    cell_size: float
-    mean_radius: float
 
 
 @dataclass(frozen=True)
@@ -54,97 +58,117 @@ class Share:
     shown_materials: np.ndarray
 
 
-class Sharing:
-    """On the rank that has read the mesh."""
+def share_of(comm: MPI.Comm, source: Source, matched: MatchedCase | None) -> Share:
+    """Collective. Only the first rank has `matched`."""
+    mine = source.slices(_by_cell(matched) if matched else {})
+    points, cells, materials, bodies = (mine.pop(name) for name in ("points", "cells", "materials", "bodies"))
+    cell_count, node_count = comm.allreduce(np.array([len(cells), len(points)])).tolist()
+    shown_count, shown_cells, keys = _numbered(comm, cells + node_count * materials[:, None].astype(np.int64))
+    shown_materials, shown_nodes = np.divmod(keys, node_count)
+    probes = on_root(
+        comm,
+        lambda: [
+            (name, source.excerpt.cells[at.cell], at.weights)
+            for name, at in _given(matched).probe_points.items()
+        ],
+    )
+    at_probes = taken(comm, cell_count, shown_cells, np.array([cell for _, cell, _ in probes], dtype=int))
+    shown_probes = {
+        name: (nodes, weights) for (name, _, weights), nodes in zip(probes, at_probes, strict=True)
+    }
+    counts = cell_count, node_count, shown_count
+    return Share(
+        on_root(comm, lambda: _held_by_all(_given(matched), source.excerpt, shown_probes, counts)),
+        cells,
+        shown_cells,
+        materials,
+        bodies,
+        {name.removeprefix(_REGION): each for name, each in mine.items()},
+        points,
+        shown_nodes,
+        taken(comm, node_count, points, shown_nodes),
+        shown_materials.astype(np.int32),
+    )
 
-    def __init__(self, matched: MatchedCase, ranks: int) -> None:
-        self._matched, self._ranks, part = matched, ranks, matched.part
-        keys = part.cells + len(part.points) * matched.material_of_cell[:, None]
-        used = np.zeros(keys.max() + 1, dtype=bool)
-        used[keys] = True
-        self._shown_cells = (np.cumsum(used, dtype=np.int32) - 1)[keys]
-        self._shown_materials, self._shown_nodes = np.divmod(np.flatnonzero(used), len(part.points))
-        self._in_regions = {}
-        for each in matched.conditions:
-            if isinstance(each, BodyForce) and each.region is not None:
-                self._in_regions[each.region] = np.zeros(len(part.cells), dtype=bool)
-                self._in_regions[each.region][part.regions[each.region]] = True
-        self._common = self._held_by_all()
 
-    def _held_by_all(self) -> Common:
-        matched, part = self._matched, self._matched.part
-        names = [getattr(each, "boundary", None) for each in matched.conditions]
-        names += [name for each in matched.conditions for name in getattr(each, "boundaries", ())]
-        boundaries = {name: each for name, each in part.boundaries.items() if name in names}
-        cells = np.unique(part.exterior_facets[:, 0])
-        kept = np.zeros(len(part.points), dtype=bool)
-        extremes = [part.points.argmin(axis=0), part.points.argmax(axis=0)]
-        for some in (part.cells[cells], *extremes, *(each.nodes for each in boundaries.values())):
-            kept[some] = True
-        nodes, numbers = np.flatnonzero(kept), np.cumsum(kept) - 1
+def _given(matched: MatchedCase | None) -> MatchedCase:
+    assert matched is not None
+    return matched
 
-        def facets(rows: np.ndarray) -> np.ndarray:
-            return np.column_stack([np.searchsorted(cells, rows[:, 0]), rows[:, 1]])
 
-        def boundary(whole: Boundary) -> Boundary:
-            return replace(
-                whole,
-                nodes=numbers[whole.nodes],
-                facets=facets(whole.facets),
-                axis_facets=facets(whole.axis_facets),
-                cut_facets=facets(whole.cut_facets),
-            )
+def _by_cell(matched: MatchedCase) -> dict[str, np.ndarray]:
+    part = matched.part
+    arrays = {"materials": matched.material_of_cell.astype(np.int32), "bodies": part.bodies()}
+    for each in matched.conditions:
+        if isinstance(each, BodyForce) and each.region is not None:
+            arrays[_REGION + each.region] = inside = np.zeros(len(part.cells), dtype=bool)
+            inside[part.regions[each.region]] = True
+    return arrays
 
-        skin = Part(
-            part.shape_name,
-            part.points[nodes],
-            numbers[part.cells[cells]],
-            facets(part.exterior_facets),
-            np.empty((0, 2, 2), dtype=int),
-            boundaries={name: boundary(each) for name, each in boundaries.items()},
-            known_bodies=part.bodies()[cells],
+
+def _numbered(comm: MPI.Comm, keys: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
+    """Of the distinct keys of all ranks, in order: their count, the place of each of `keys`, and a slice of them."""
+    distinct, places = np.unique(keys.ravel(), return_inverse=True)
+    post = Post(
+        comm, distinct, starts_of(comm.allreduce(int(keys.max(initial=0)), op=MPI.MAX) + 1, comm.size)
+    )
+    owned, rows = np.unique(post.send(distinct), return_inverse=True)
+    counts = comm.allgather(len(owned))
+    numbers = sum(counts[: comm.rank]) + np.arange(len(owned), dtype=np.int32)
+    found = post.reply(numbers[rows])[places].reshape(keys.shape)
+    return sum(counts), found, Route(comm, sum(counts), numbers).to_slice(owned)
+
+
+def _held_by_all(
+    matched: MatchedCase,
+    excerpt: Excerpt,
+    probes: dict[str, tuple[np.ndarray, np.ndarray]],
+    counts: tuple[int, int, int],
+) -> Common:
+    part, names = matched.part, named_boundaries(matched.conditions)
+    boundaries = {name: each for name, each in part.boundaries.items() if name in names}
+    cells = np.unique(part.exterior_facets[:, 0])
+    kept = np.zeros(len(part.points), dtype=bool)
+    extremes = [part.points.argmin(axis=0), part.points.argmax(axis=0)]
+    for some in (part.cells[cells], *extremes, *(each.nodes for each in boundaries.values())):
+        kept[some] = True
+    nodes, numbers = np.flatnonzero(kept), np.cumsum(kept) - 1
+
+    def facets(rows: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.searchsorted(cells, rows[:, 0]), rows[:, 1]])
+
+    def boundary(whole: Boundary) -> Boundary:
+        return replace(
+            whole,
+            nodes=numbers[whole.nodes],
+            facets=facets(whole.facets),
+            axis_facets=facets(whole.axis_facets),
+            cut_facets=facets(whole.cut_facets),
         )
-        conditions = [
-            replace(each, facets=facets(each.facets))
-            if isinstance(each, FluidPressure) and each.facets is not None
-            else each
-            for each in matched.conditions
-        ]
-        boxes = np.prod([np.ptp(x[part.cells.T], axis=0) for x in part.points.T], axis=0)
-        return Common(
-            skin,
-            nodes,
-            cells,
-            matched.material_of_cell[cells],
-            conditions,
-            {
-                name: (self._shown_cells[at.cell].copy(), at.weights)
-                for name, at in matched.probe_points.items()
-            },
-            matched.findings,
-            matched.cracks,
-            len(part.cells),
-            len(part.points),
-            len(self._shown_nodes),
-            float(boxes.mean() ** (1 / part.dimension)),
-            float(part.points[:, 0].mean()),
-        )
 
-    def share(self, rank: int) -> Share:
-        def of(whole: np.ndarray) -> np.ndarray:
-            """A copy, since a view would keep the whole array alive."""
-            return whole[slice_of(len(whole), rank, self._ranks)].copy()
-
-        part = self._matched.part
-        return Share(
-            self._common,
-            of(part.cells),
-            of(self._shown_cells),
-            of(self._matched.material_of_cell).astype(np.int32),
-            of(part.bodies()),
-            {name: of(each) for name, each in self._in_regions.items()},
-            of(part.points),
-            of(self._shown_nodes),
-            part.points[of(self._shown_nodes)],
-            of(self._shown_materials).astype(np.int32),
-        )
+    skin = Part(
+        part.shape_name,
+        part.points[nodes],
+        numbers[part.cells[cells]],
+        facets(part.exterior_facets),
+        np.empty((0, 2, 2), dtype=int),
+        boundaries={name: boundary(each) for name, each in boundaries.items()},
+        known_bodies=part.bodies()[cells],
+    )
+    conditions = [
+        replace(each, facets=facets(each.facets))
+        if isinstance(each, FluidPressure) and each.facets is not None
+        else each
+        for each in matched.conditions
+    ]
+    return Common(
+        skin,
+        excerpt.nodes[nodes],
+        excerpt.cells[cells],
+        matched.material_of_cell[cells],
+        conditions,
+        probes,
+        matched.findings,
+        matched.cracks,
+        *counts,
+    )

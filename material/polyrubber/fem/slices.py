@@ -20,6 +20,10 @@ def slice_of(count: int, rank: int, ranks: int) -> slice:
     return slice(count * rank // ranks, count * (rank + 1) // ranks)
 
 
+def starts_of(count: int, ranks: int) -> np.ndarray:
+    return count * np.arange(ranks) // ranks
+
+
 def index_in(ordered: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     """The place of each of `numbers` in an ascending array, or -1."""
     if not len(ordered):
@@ -28,17 +32,25 @@ def index_in(ordered: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     return np.where(ordered[places] == numbers, places, -1)
 
 
-class Route:
-    """Between the slices of `count` rows, and the distinct rows `numbers` that this rank works with. Collective."""
+class Post:
+    """Sends rows to the ranks that own their `keys`. Each owns those from its entry in `starts` on. Collective."""
 
-    def __init__(self, comm: MPI.Comm, count: int, numbers: np.ndarray) -> None:
-        self._comm, self._order = comm, np.argsort(numbers)
-        self.slice = slice_of(count, comm.rank, comm.size)
-        self._length = self.slice.stop - self.slice.start
-        starts = [slice_of(count, rank, comm.size).start for rank in range(comm.size)]
-        self._sent = np.diff(np.searchsorted(numbers[self._order], [*starts, count])).tolist()
-        self._received = comm.alltoall(self._sent)
-        self._rows = self._inward(numbers.astype(np.int64)) - self.slice.start
+    def __init__(self, comm: MPI.Comm, keys: np.ndarray, starts: np.ndarray) -> None:
+        self._comm, self._order = comm, np.argsort(keys)
+        self._sent = np.diff([0, *np.searchsorted(keys[self._order], starts[1:]), len(keys)]).tolist()
+        self.received = comm.alltoall(self._sent)
+        """How many rows come from each rank."""
+
+    def send(self, values: np.ndarray) -> np.ndarray:
+        """The rows that this rank gets, in the order of the senders and then of the keys."""
+        return self._exchange(values.take(self._order, axis=0), self._sent, self.received)
+
+    def reply(self, values: np.ndarray) -> np.ndarray:
+        """Takes a row for each that was received, and gives one for each key."""
+        found = self._exchange(values, self.received, self._sent)
+        result = np.empty_like(found)
+        result[self._order] = found
+        return result
 
     def _exchange(self, values: np.ndarray, sent: list[int], received: list[int]) -> np.ndarray:
         if self._comm.size == 1:
@@ -50,16 +62,23 @@ class Route:
             row.Free()
         return found
 
-    def _inward(self, values: np.ndarray) -> np.ndarray:
-        return self._exchange(values.take(self._order, axis=0), self._sent, self._received)
+
+class Route:
+    """Between the slices of `count` rows, and the distinct rows `numbers` that this rank works with. Collective."""
+
+    def __init__(self, comm: MPI.Comm, count: int, numbers: np.ndarray) -> None:
+        self._comm, self._post = comm, Post(comm, numbers, starts_of(count, comm.size))
+        self.slice = slice_of(count, comm.rank, comm.size)
+        self._length = self.slice.stop - self.slice.start
+        self._rows = self._post.send(numbers.astype(np.int64)) - self.slice.start
 
     def to_slice(self, values: np.ndarray, *, add: bool = False) -> np.ndarray:
-        """Of a row that several ranks have, the slice gets the sum with `add`, and otherwise any one."""
-        found = self._inward(values)
+        """Of a row that several ranks have, the slice gets the sum with `add`, and otherwise the last rank's."""
+        found = self._post.send(values)
         if self._comm.size == 1 and len(found) == self._length:
             return found
         result = np.zeros((self._length, *values.shape[1:]), values.dtype)
-        for start, end in itertools.pairwise([0, *itertools.accumulate(self._received)]):
+        for start, end in itertools.pairwise([0, *itertools.accumulate(self._post.received)]):
             rows = self._rows[start:end]
             result[rows] = result[rows] + found[start:end] if add else found[start:end]
         return result
@@ -68,10 +87,19 @@ class Route:
         """The rows `numbers`. Every rank raises ValueError if the slices are of another array."""
         if self._comm.allreduce(len(values) != self._length):
             raise ValueError("the array has another number of rows")
-        found = self._exchange(values[self._rows], self._received, self._sent)
-        result = np.empty_like(found)
-        result[self._order] = found
-        return result
+        return self._post.reply(values[self._rows])
+
+
+def taken(comm: MPI.Comm, count: int, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """`whole[numbers]`, of the array of `count` rows that `values` is a slice of. Collective."""
+    distinct, places = np.unique(numbers.ravel(), return_inverse=True)
+    return Route(comm, count, distinct).from_slice(values)[places.reshape(numbers.shape)]
+
+
+def into_slices(comm: MPI.Comm, count: int, numbers: np.ndarray) -> np.ndarray:
+    """Of the `numbers` of all ranks, those in this rank's slice of `count`: each once, in order. Collective."""
+    distinct = np.unique(numbers)
+    return np.unique(Post(comm, distinct, starts_of(count, comm.size)).send(distinct))
 
 
 def dealt(comm: MPI.Comm, make: Callable[[int], Result]) -> Result:

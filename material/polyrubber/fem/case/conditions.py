@@ -1,6 +1,7 @@
 """The supports, loads and probes that a case file can ask for."""
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -296,3 +297,8 @@ READERS: dict[str, tuple[tuple[str, ...], Any]] = {
     "crack": (("name", "tip", "front", "radius"), _crack),
     "probe": (("name", "point"), lambda e: Probe(e.place, e.name("name"), e.vector("point"))),
 }
+
+
+def named_boundaries(conditions: Iterable[Condition]) -> set[str]:
+    names = ([getattr(each, "boundary", None), *getattr(each, "boundaries", ())] for each in conditions)
+    return {name for some in names for name in some if name is not None}

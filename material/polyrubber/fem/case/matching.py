@@ -53,8 +53,9 @@ class MatchedCase:
     cracks: dict[str, Domains]
 
 
-def match_to_mesh(case: Case) -> MatchedCase:
-    part = read_part(case.mesh_file, case.facets_file, case.merge_nodes)
+def match_to_mesh(case: Case, part: Part | None = None) -> MatchedCase:
+    """Reads the mesh, unless `part` is given. That gains the boundaries and regions that the case adds."""
+    part = part or read_part(case.mesh_file, case.facets_file, case.merge_nodes)
     with waiting("Matching the case to the mesh", _SECONDS_FOR_A_NODE * len(part.points)):
         return _matched(case, part)
 
@@ -166,7 +167,7 @@ def _material_of_cell(case: Case, part: Part) -> np.ndarray:
         cells = part.regions[part.region_name(name, f"{case.source}, [regions.{name}]")]
         if (twice := cells[chosen[cells] >= 0]).size:
             raise InputError(
-                f"{case.source}: {len(twice)} cells, the first near {part.locate(twice[0])}, are in both "
+                f"{case.source}: {part.count(twice)} cells, the first near {part.locate(twice[0])}, are in both "
                 f"{names[chosen[twice[0]]]!r} and {name!r}, and each has a material. Give only one of them a "
                 "material; [material] serves the cells that are left."
             )
@@ -174,8 +175,8 @@ def _material_of_cell(case: Case, part: Part) -> np.ndarray:
     if (bare := np.flatnonzero(chosen < 0)).size:
         if None not in names:
             raise InputError(
-                f"{case.source}: {len(bare)} cells, the first near {part.locate(bare[0])}, have no material. Add "
-                f"[material] for them, or more of the regions: {', '.join(part.regions)}."
+                f"{case.source}: {part.count(bare)} cells, the first near {part.locate(bare[0])}, have no "
+                f"material. Add [material] for them, or more of the regions: {', '.join(part.regions)}."
             )
         chosen[bare] = names.index(None)
     return chosen

@@ -6,10 +6,11 @@ import numpy as np
 
 from polyrubber.errors import InputError
 from polyrubber.fem.mesh.entities import Entities, keys
+from polyrubber.fem.mesh.formats.tags import by_kind
 from polyrubber.fem.mesh.groups import name_groups
 from polyrubber.fem.mesh.merging import merge_nodes
 from polyrubber.fem.mesh.part import Part
-from polyrubber.fem.mesh.raw import ABSENT, RawMesh, ignored, refuse_too_many_cells
+from polyrubber.fem.mesh.raw import ABSENT, MAX_CELLS, Elements, RawMesh, ignored, refuse_too_many_cells
 from polyrubber.fem.mesh.shapes import SHAPE_OF_KIND, Shape, shape_named
 from polyrubber.fem.mesh.splitting import needs_splitting, split
 
@@ -32,10 +33,10 @@ def build_part(raw: RawMesh, merge: float | bool = False) -> Part:
             cells[:, centres.ravel()] = count + found.of_cell
             count += len(found.uses)
     points = np.empty((count, raw.points.shape[1]))
-    points[cells] = _node_positions(shape, raw.points, given)
+    points[cells] = node_positions(shape, raw.points[given], given)
     # Where a first-order cell meets a second-order one, the edge is the curved one.
     points[cells[given != ABSENT]] = raw.points[given[given != ABSENT]]
-    part = Part(shape.name, _in_plane(points, shape.dimension), cells, *_exterior_and_interior(entities[-2]))
+    part = Part(shape.name, in_plane(points, shape.dimension), cells, *_exterior_and_interior(entities[-2]))
     if (crowded := np.flatnonzero(entities[-2].uses > 2)).size:
         place = part.locate(entities[-2].home[crowded[0], 0])
         raise InputError(f"more than two cells share a face near {place}. Remove the cells that overlap.")
@@ -60,16 +61,25 @@ def _one_within_the_other(first: np.ndarray, second: np.ndarray) -> bool:
 def _checked(raw: RawMesh) -> RawMesh:
     if raw.dimension < 2:
         raise InputError("it has no surface or volume cells. In Gmsh, put the body in a physical group too.")
-    refuse_too_many_cells(sum(len(block.nodes) for block in raw.body))
-    points = np.asarray(raw.points, dtype=float)
+    raw = replace(raw, points=np.asarray(raw.points, dtype=float))
+    if (
+        sum(len(block.nodes) for block in raw.body) > MAX_CELLS
+    ):  # a file may list a cell again with each of its tags
+        refuse_too_many_cells(
+            sum(len(np.unique(keys(each.corners, len(raw.points)))) for each in by_kind(raw.body))
+        )
+    if not is_sound(raw, len(raw.points)):
+        raise InputError("a cell uses a node that is missing or has no finite coordinates. Export it again.")
+    return raw
+
+
+def is_sound(raw: RawMesh, node_count: int) -> bool:
     every = {*raw.blocks, *(each for _, each in raw.groups + raw.more_groups)}
-    if not (np.abs(points) < _MAX_COORDINATE).all() or any(
-        each.corners.min() < 0 or each.nodes.min() < ABSENT or each.nodes.max() >= len(points)
+    return bool((np.abs(raw.points) < _MAX_COORDINATE).all()) and not any(
+        each.corners.min() < 0 or each.nodes.min() < ABSENT or each.nodes.max() >= node_count
         for each in every
         if len(each.nodes)
-    ):
-        raise InputError("a cell uses a node that is missing or has no finite coordinates. Export it again.")
-    return replace(raw, points=points)
+    )
 
 
 def _body_cells(raw: RawMesh) -> tuple[Shape, np.ndarray]:
@@ -77,11 +87,7 @@ def _body_cells(raw: RawMesh) -> tuple[Shape, np.ndarray]:
     if not (blocks := raw.body):
         raise InputError("all of its cells are collapsed to lines or points. Mesh it again.")
     shape = shape_named(SHAPE_OF_KIND[blocks[0].kind])
-    nodes = np.full((sum(len(block.nodes) for block in blocks), len(shape.nodes)), ABSENT)
-    start = 0
-    for block in blocks:
-        nodes[start : start + len(block.nodes), : block.nodes.shape[1]] = block.nodes
-        start += len(block.nodes)
+    nodes = with_absent_nodes(shape, blocks)
     # Gmsh 2.2 repeats a cell for each group that it is in.
     _, first = np.unique(keys(nodes[:, : blocks[0].family.corners], len(raw.points)), return_index=True)
     if raw.repeats_count and len(first) < len(nodes):
@@ -90,9 +96,17 @@ def _body_cells(raw: RawMesh) -> tuple[Shape, np.ndarray]:
     return shape, nodes[np.sort(first)][:, shape.from_vtk]
 
 
-def _node_positions(shape: Shape, points: np.ndarray, given: np.ndarray) -> np.ndarray:
-    """Missing nodes go where the file's own interpolation puts them, so that the geometry stays the same."""
-    x = points[given]
+def with_absent_nodes(shape: Shape, blocks: list[Elements]) -> np.ndarray:
+    nodes = np.full((sum(len(block.nodes) for block in blocks), len(shape.nodes)), ABSENT)
+    start = 0
+    for block in blocks:
+        nodes[start : start + len(block.nodes), : block.nodes.shape[1]] = block.nodes
+        start += len(block.nodes)
+    return nodes
+
+
+def node_positions(shape: Shape, x: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """Fills in `x` where a node is absent, by the file's own interpolation, so that the geometry stays the same."""
     edge_nodes = shape.centres[1].ravel()
     for dimension in range(1, shape.dimension + 1):
         entities = zip(
@@ -108,7 +122,7 @@ def _node_positions(shape: Shape, points: np.ndarray, given: np.ndarray) -> np.n
     return x
 
 
-def _in_plane(points: np.ndarray, dimension: int) -> np.ndarray:
+def in_plane(points: np.ndarray, dimension: int) -> np.ndarray:
     extent = np.ptp(points, axis=0)
     if len(extent) < dimension or (extent[dimension:] > _FLAT * extent.max()).any():
         raise InputError(

@@ -22,7 +22,7 @@ class Entities:
 
     def find(self, corners: np.ndarray) -> np.ndarray:
         """The entities with these corners, or ABSENT."""
-        if corners.shape[1] != self._width:
+        if corners.shape[1] != self._width or not len(self._keys):
             return np.full(len(corners), ABSENT)
         wanted = keys(corners, self._limit)
         ids = np.searchsorted(self._keys, wanted).clip(max=len(self._keys) - 1)

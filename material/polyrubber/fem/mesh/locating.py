@@ -19,13 +19,18 @@ class CellPoint:
     """Of the cell's nodes."""
 
 
+def cells_near(x: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """Those that might hold the point. `x` has the positions of each cell's nodes."""
+    low, high = x.min(axis=1), x.max(axis=1)
+    margin = 0.25 * (high - low).max(axis=1, keepdims=True)
+    return np.flatnonzero(((low - margin <= point) & (point <= high + margin)).all(axis=1))
+
+
 def locate_probe(part: Part, probe: Probe) -> CellPoint:
     shape, point = part.shape, np.array(probe.point)
     x = part.points[part.cells]
-    low, high = x.min(axis=1), x.max(axis=1)
-    margin = 0.25 * (high - low).max(axis=1, keepdims=True)
     found = []
-    for cell in np.flatnonzero(((low - margin <= point) & (point <= high + margin)).all(axis=1)):
+    for cell in cells_near(x, point):
         reference = shape.nodes.mean(axis=0, keepdims=True)
         for _ in range(20):
             miss = point - shape.values(reference)[0] @ x[cell]

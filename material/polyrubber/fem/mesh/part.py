@@ -1,5 +1,6 @@
 """A mesh with its named regions and boundaries."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -65,6 +66,8 @@ class Part:
     hints: dict[str, str | float] = field(default_factory=dict)
     """Keys of [mesh] that the file implies."""
     known_bodies: np.ndarray | None = None
+    stands_for: np.ndarray | None = None
+    """In an excerpt of a mesh, how many cells of the same regions each cell stands for."""
 
     @property
     def shape(self) -> Shape:
@@ -97,6 +100,10 @@ class Part:
             )
             self.known_bodies = connected_components(links, directed=False)[1]
         return self.known_bodies.copy()
+
+    def count(self, cells: np.ndarray) -> int:
+        """How many the whole mesh has of `cells`, which were chosen by their regions."""
+        return len(cells) if self.stands_for is None else int(self.stands_for[cells].sum())
 
     def locate(self, cell: int) -> str:
         return coordinates(self.points[self.cells[cell]].mean(axis=0))
@@ -137,6 +144,14 @@ class Part:
         if found not in self.regions:
             self.regions[found] = self.more_regions[found]
         return found
+
+
+def region_signatures(count: int, regions: Iterable[np.ndarray]) -> np.ndarray:
+    """For each of `count` cells, a number that is equal for those in the same regions."""
+    signatures, random = np.zeros(count, dtype=np.int64), np.random.default_rng(0)
+    for cells in regions:
+        signatures[cells] ^= random.integers(2**62)
+    return signatures
 
 
 def _unknown(

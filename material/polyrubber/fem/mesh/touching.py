@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from polyrubber.errors import coordinates
 from polyrubber.fem.mesh.facets import Facets
-from polyrubber.fem.mesh.part import Part
+from polyrubber.fem.mesh.part import Part, region_signatures
 from polyrubber.fem.mesh.raw import listing
 from polyrubber.hosts.dolfinx.checks.containment import within
 from polyrubber.hosts.dolfinx.checks.findings import Finding
@@ -33,7 +33,7 @@ def report_touching(part: Part) -> None:
     cells = part.exterior_facets[surface.facet[np.stack([first, second])], 0]
     matching = surface.matching(first) & surface.matching(second)
     mergeable = matching | (surface.doubled(first) & surface.doubled(second))
-    regions = _region_signatures(part)
+    regions = region_signatures(len(part.cells), part.regions.values())
     apart = bodies[cells[0]] != bodies[cells[1]]
     suspect = apart | ~matching | (regions[cells[0]] != regions[cells[1]])
     if not suspect.all():
@@ -51,14 +51,6 @@ def report_touching(part: Part) -> None:
     )
     advice = _MERGE if mergeable[suspect].all() else _REMESH
     part.findings.append(Finding("unglued", what, advice, tuple(places[at].tolist())))
-
-
-def _region_signatures(part: Part) -> np.ndarray:
-    """Equal for cells that are in the same regions."""
-    signatures, random = np.zeros(len(part.cells), dtype=np.int64), np.random.default_rng(0)
-    for cells in part.regions.values():
-        signatures[cells] ^= random.integers(2**62)
-    return signatures
 
 
 class _Surface:

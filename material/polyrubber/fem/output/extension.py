@@ -12,7 +12,6 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from polyrubber.fem.case.conditions import BodyForce, Condition, Contact, Crack, Pressure, Rotation, Traction
-from polyrubber.fem.case.matching import MatchedCase
 from polyrubber.fem.case.reading import Case
 from polyrubber.fem.case.tables import Ramp
 from polyrubber.fem.output import identity
@@ -21,16 +20,16 @@ from polyrubber.fem.output.checkpoint import Checkpoint
 _MAX_TRIED = 2000
 
 
-def goes_on_from(stored: Checkpoint, case: Case, matched: MatchedCase) -> bool:
+def goes_on_from(stored: Checkpoint, case: Case, layout: identity.Layout) -> bool:
     """Whether `case` is the stored one, or differs from it only by further segments."""
     reached = max(1, math.ceil(stored.history[-1]["time"] - 1e-9))
     if not case.path.goes_on_from(stored.state, max(1, math.ceil(stored.history[-1]["time"]))):
         return False
     shorter = itertools.islice(_shorter_cases(case, reached), _MAX_TRIED)
     for earlier, kept in itertools.chain([(case, range(len(case.conditions)))], shorter):
-        if identity.fingerprint(earlier, matched) == stored.fingerprint:
-            conditions = [matched.conditions[index] for index in kept]
-            return stored.placement in (None, identity.placement(replace(matched, conditions=conditions)))
+        if identity.fingerprint(earlier, layout) == stored.fingerprint:
+            conditions = [layout.conditions[index] for index in kept]
+            return stored.placement in (None, identity.placement(replace(layout, conditions=conditions)))
     return False
 
 

@@ -9,19 +9,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from polyrubber import output
 from polyrubber.errors import InputError
-from polyrubber.fem.case.matching import MatchedCase
 from polyrubber.fem.case.reading import Case
 from polyrubber.fem.mesh.shapes import Shape
 from polyrubber.fem.output.checkpoint import Checkpoint, stored_slices
 from polyrubber.fem.output.columns import Row
 from polyrubber.fem.output.extension import goes_on_from
+from polyrubber.fem.output.identity import Layout
 from polyrubber.fem.output.tables import Tables, step_file
-from polyrubber.fem.output.vtu import write_vtu
-from polyrubber.fem.slices import Sliced
-from polyrubber.files import replacing, write_atomically
+from polyrubber.fem.output.together import write_together
+from polyrubber.fem.output.vtu import vtu_pieces
+from polyrubber.fem.parallel import on_root
+from polyrubber.files import write_atomically
 
 _CHECKPOINT = "checkpoint.npz"
 _PICTURES = ("curve.png", "deformed.png")
@@ -33,7 +35,7 @@ _PARTIAL = re.compile(
 
 
 class ResultsFolder:
-    """Only the first rank calls these methods."""
+    """Only the first rank calls these methods, but for `write_fields`."""
 
     def __init__(self, folder: Path, option: str = "--{}") -> None:
         """`option` spells an option in messages, as a flag or as a keyword."""
@@ -69,14 +71,14 @@ class ResultsFolder:
                 f"{self._overwrite}, or choose another folder."
             )
 
-    def last_checkpoint(self, case: Case, matched: MatchedCase) -> Checkpoint | None:
+    def last_checkpoint(self, case: Case, layout: Layout) -> Checkpoint | None:
         """None if the run to resume never got as far as writing one."""
         if not (self.folder / _CHECKPOINT).exists():
             if any(path != self.folder / step_file(0) for path in self._present()):
                 raise InputError(f"{self.folder} has no {_CHECKPOINT} to resume from. Use {self._overwrite}.")
             return None
         found = Checkpoint.load(self.folder / _CHECKPOINT)
-        if not goes_on_from(found, case, matched):
+        if not goes_on_from(found, case, layout):
             raise self.of_another_case()
         return found
 
@@ -128,22 +130,20 @@ class ResultsFolder:
         for path in later:
             path.unlink(missing_ok=True)
 
-    def write_step(self, fields: Mapping[str, Sliced] | None, checkpoint: Checkpoint) -> None:
-        """The checkpoint goes last: a step counts once it is there."""
-        self.write_fields(fields, checkpoint.history[-1]["step"])
-        checkpoint.save(self.folder / _CHECKPOINT, self._tables.numbers(checkpoint.history))
-
-    def write_fields(self, fields: Mapping[str, Sliced] | None, step: float) -> None:
-        """With none, the step has no file, not even one that an interrupted run left."""
+    def write_fields(self, comm: MPI.Comm, slices: Mapping[str, np.ndarray], step: float) -> None:
+        """Collective. With no arrays, the step has no file, not even one that an interrupted run left."""
         path = self.folder / step_file(step)
-        if fields is None:
+        if not slices:
             self.with_fields.discard(int(step))
-            path.unlink(missing_ok=True)
+            on_root(comm, lambda: path.unlink(missing_ok=True))
             return
-        path.parent.mkdir(exist_ok=True)
-        with replacing(path, path.with_name(f".{path.name}.partial")) as file:
-            write_vtu(file, fields)
+        on_root(comm, lambda: path.parent.mkdir(exist_ok=True))
+        write_together(comm, path, path.with_name(f".{path.name}.partial"), vtu_pieces(comm, slices))
         self.with_fields.add(int(step))
+
+    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
+        """It goes after the step's fields: a step counts once it is there."""
+        checkpoint.save(self.folder / _CHECKPOINT, self._tables.numbers(checkpoint.history))
 
     def write_tables(self, history: list[Row]) -> None:
         self._tables.write(history, self.with_fields)

@@ -2,42 +2,68 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from polyrubber.fem.case.conditions import BodyForce
+from polyrubber.fem.case.conditions import BodyForce, Condition
 from polyrubber.fem.case.matching import MatchedCase
 from polyrubber.fem.case.reading import Case
 from polyrubber.fem.output.columns import Row
+from polyrubber.fem.slices import Sliced
 
 APPLIED = ("load", "contact_force")
 FORCES = (*APPLIED, "reaction")
 _READ_OFF_THE_STATE = ("displacement", "stress", "von_mises", "penetration", "max")
 
 
-def fingerprint(case: Case, matched: MatchedCase) -> str:
+Array = np.ndarray | Sliced
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The whole mesh, and where the case acts on it."""
+
+    points: Array
+    cells: Array
+    materials: Array
+    regions: Mapping[str, Array]
+    boundaries: Mapping[str, tuple[Array, Array]]
+    """The nodes and the facets of each."""
+    conditions: list[Condition]
+
+    @classmethod
+    def of(cls, matched: MatchedCase) -> "Layout":
+        part = matched.part
+        boundaries = {name: (each.nodes, each.facets) for name, each in part.boundaries.items()}
+        return cls(
+            part.points, part.cells, matched.material_of_cell, part.regions, boundaries, matched.conditions
+        )
+
+
+def fingerprint(case: Case, layout: Layout) -> str:
     """Of the case's text and the mesh's groups, without their names. Stored checkpoints hold it: never change it."""
-    part = matched.part
-    named = [array for boundary in part.boundaries.values() for array in (boundary.nodes, boundary.facets)]
-    return _digest(case.physics, [part.points, part.cells, *part.regions.values(), *named])
+    named = [array for pair in layout.boundaries.values() for array in pair]
+    return _digest(case.physics, [layout.points, layout.cells, *layout.regions.values(), *named])
 
 
-def placement(matched: MatchedCase) -> str:
+def placement(layout: Layout) -> str:
     """Of where each material, support and load is, which the names decide."""
-    part, arrays = matched.part, [matched.material_of_cell]
-    for condition in matched.conditions:
-        if boundary := part.boundaries.get(getattr(condition, "boundary", "")):
-            arrays += [boundary.nodes, boundary.facets]
+    arrays = [layout.materials]
+    for condition in layout.conditions:
+        if pair := layout.boundaries.get(getattr(condition, "boundary", "")):
+            arrays += pair
         elif isinstance(condition, BodyForce) and condition.region is not None:
-            arrays.append(part.regions[condition.region])
-    return _digest(str([array.shape for array in arrays]), [array.astype(np.int64) for array in arrays])
+            arrays.append(layout.regions[condition.region])
+    return _digest(str([array.shape for array in arrays]), arrays, np.int64)
 
 
-def _digest(text: str, arrays: Iterable[np.ndarray]) -> str:
+def _digest(text: str, arrays: Iterable[Array], dtype: type | None = None) -> str:
     digest = hashlib.sha256(text.encode())
     for array in arrays:
-        digest.update(np.ascontiguousarray(array).tobytes())
+        for piece in array.pieces() if isinstance(array, Sliced) else [array]:
+            digest.update(np.ascontiguousarray(piece, dtype))
     return digest.hexdigest()
 
 

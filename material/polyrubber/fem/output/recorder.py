@@ -1,4 +1,4 @@
-"""Which files a step writes, and bringing their slices to the rank that writes them."""
+"""Which files a step writes, and in which order."""
 
 from dataclasses import replace
 from typing import Any
@@ -52,21 +52,18 @@ class Recorder:
     def _write(
         self, fields: Fields | None, history: list[Row], state: tuple[Checkpoint, dict[str, Any]] | None
     ) -> None:
-        results, route = self._results, self._domain.by_cells
-        shown = self._grid | fields.arrays() if fields else {}
-        stored = {name: route.to_slice(each) for name, each in state[0].by_cell.items()} if state else {}
+        results, comm = self._results, self._domain.comm
+        results.write_fields(comm, self._grid | fields.arrays() if fields else {}, history[-1]["step"])
+        by_cell = state[0].by_cell if state else {}
 
         def write(arrays: dict[str, Sliced]) -> None:
-            lent = {name: arrays[name] for name in shown} or None
             if state:
-                whole = state[0].arrays | {name: arrays[name] for name in stored}
-                results.write_step(lent, replace(state[0], arrays=whole))
-            else:
-                results.write_fields(lent, history[-1]["step"])
+                results.write_checkpoint(replace(state[0], arrays=state[0].arrays | arrays))
             results.write_tables(history)
             if state:
                 results.write_summary(state[1])
 
-        lend(self._domain.comm, shown | stored, write)
+        # An archive's checksums run through each array in order, so one rank writes the checkpoint.
+        lend(comm, {name: self._domain.by_cells.to_slice(each) for name, each in by_cell.items()}, write)
         if state:
             self._waited = 0

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import meshio
 import numpy as np
+from meshio.xdmf.common import xdmf_to_meshio_type
 from scipy.spatial import KDTree
 
 from polyrubber.errors import InputError, coordinates
@@ -44,6 +45,10 @@ def add_tags(raw: RawMesh, path: Path) -> None:
         same[used] = _same_nodes(raw, points, used)
         for grid in grids:
             grid.blocks = [replace(block, nodes=same[block.nodes]) for block in grid.blocks]
+    replace_tags(raw, grids)
+
+
+def replace_tags(raw: RawMesh, grids: list[Grid]) -> None:
     tags = RawMesh(raw.points, raw.blocks)
     add_tagged_groups(tags, grids)
     if not tags.groups:
@@ -82,7 +87,8 @@ def _grids(path: Path) -> tuple[np.ndarray | None, list[Grid]]:
         raise
 
 
-def _read_grids(path: Path) -> tuple[np.ndarray | None, list[Grid]]:
+def parsed(path: Path) -> tuple[ET.Element | None, list[ET.Element], str]:
+    """The geometry, the grids and the version. Data files have their full paths."""
     root = parse_xml(path)
     for item in root.iter("DataItem"):
         if item.get("Format") in ("HDF", "Binary"):
@@ -100,8 +106,12 @@ def _read_grids(path: Path) -> tuple[np.ndarray | None, list[Grid]]:
         raise InputError("it holds no grid with a topology and a geometry.")
     if len({tuple(item.text for item in each) for each in geometries}) > 1:
         raise InputError("it holds several meshes. Save one to a file.")
-    version = root.get("Version", "3.0")
-    points = _through_meshio(geometries[:1], version).points if geometries else None
+    return geometries[0] if geometries else None, grids, root.get("Version", "3.0")
+
+
+def _read_grids(path: Path) -> tuple[np.ndarray | None, list[Grid]]:
+    geometry, grids, version = parsed(path)
+    points = None if geometry is None else _through_meshio([geometry], version).points
     if points is not None and (points.ndim != 2 or points.shape[1] not in (2, 3)):
         raise InputError("its geometry is not a table of points. Save it with the type XY or XYZ.")
     return points, [_grid(grid, version) for grid in grids]
@@ -119,9 +129,18 @@ def _grid(grid: ET.Element, version: str) -> Grid:
     ends, attributes = np.cumsum([len(block.nodes) for block in blocks]), {}
     for attribute in grid.findall("Attribute[@Center='Cell']"):
         attributes[attribute.get("Name", "")] = np.split(_array(attribute, version), ends[:-1])
+    return Grid(blocks, attributes, tag_names(grid, version))
+
+
+def kind_of(topology: ET.Element) -> str:
+    kind = topology.get("TopologyType") or topology.attrib["Type"]
+    return xdmf_to_meshio_type[_TOPOLOGIES.get(kind.lower(), kind)]
+
+
+def tag_names(grid: ET.Element, version: str) -> dict[tuple[int, int], str]:
     information = [each for each in grid.findall("Information") if "<main" in (each.text or "")]
     known = _through_meshio(information, version).field_data
-    return Grid(blocks, attributes, {(int(dim), int(tag)): name for name, (tag, dim) in known.items()})
+    return {(int(dim), int(tag)): name for name, (tag, dim) in known.items()}
 
 
 def _mixed(values: np.ndarray) -> list[Elements]:
