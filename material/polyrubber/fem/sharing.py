@@ -14,7 +14,7 @@ from polyrubber.fem.case.matching import MatchedCase
 from polyrubber.fem.mesh.part import Boundary, Part
 from polyrubber.fem.mesh.sliced.excerpt import Excerpt
 from polyrubber.fem.parallel import on_root
-from polyrubber.fem.slices import Post, Route, starts_of, taken
+from polyrubber.fem.slices import Post, Route, slice_of, starts_of, taken
 from polyrubber.fem.sources import Source
 from polyrubber.fem.tearing.domains import Domains
 from polyrubber.hosts.dolfinx.checks.findings import Finding
@@ -63,7 +63,7 @@ def share_of(comm: MPI.Comm, source: Source, matched: MatchedCase | None) -> Sha
     mine = source.slices(_by_cell(matched) if matched else {})
     points, cells, materials, bodies = (mine.pop(name) for name in ("points", "cells", "materials", "bodies"))
     cell_count, node_count = comm.allreduce(np.array([len(cells), len(points)])).tolist()
-    shown_count, shown_cells, keys = _numbered(comm, cells + node_count * materials[:, None].astype(np.int64))
+    shown_count, shown_cells, keys = _shown(comm, cells, materials, node_count)
     shown_materials, shown_nodes = np.divmod(keys, node_count)
     probes = on_root(
         comm,
@@ -106,16 +106,21 @@ def _by_cell(matched: MatchedCase) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _numbered(comm: MPI.Comm, keys: np.ndarray) -> tuple[int, np.ndarray, np.ndarray]:
-    """Of the distinct keys of all ranks, in order: their count, the place of each of `keys`, and a slice of them."""
-    distinct, places = np.unique(keys.ravel(), return_inverse=True)
-    post = Post(
-        comm, distinct, starts_of(comm.allreduce(int(keys.max(initial=0)), op=MPI.MAX) + 1, comm.size)
-    )
+def _shown(
+    comm: MPI.Comm, cells: np.ndarray, materials: np.ndarray, count: int
+) -> tuple[int, np.ndarray, np.ndarray]:
+    """The count of the shown nodes, the cells by them, and a slice of their keys: material * `count` + node."""
+    used = sorted(set().union(*comm.allgather(np.unique(materials).tolist())))
+    if len(used) == 1:
+        mine = slice_of(count, comm.rank, comm.size)
+        return count, cells.astype(np.int32), used[0] * count + np.arange(mine.start, mine.stop)
+    keys = cells + count * materials[:, None].astype(np.int64)
+    distinct = np.unique(keys)
+    post = Post(comm, distinct, starts_of((used[-1] + 1) * count, comm.size))
     owned, rows = np.unique(post.send(distinct), return_inverse=True)
     counts = comm.allgather(len(owned))
     numbers = sum(counts[: comm.rank]) + np.arange(len(owned), dtype=np.int32)
-    found = post.reply(numbers[rows])[places].reshape(keys.shape)
+    found = post.reply(numbers[rows])[np.searchsorted(distinct, keys)]
     return sum(counts), found, Route(comm, sum(counts), numbers).to_slice(owned)
 
 

@@ -15,8 +15,9 @@ from polyrubber.fem.mesh.sliced.bodies import first_cells
 from polyrubber.fem.mesh.sliced.entities import SlicedEntities
 from polyrubber.fem.mesh.sliced.refusal import UnsliceableError, give_up_if
 from polyrubber.fem.mesh.splitting import needs_splitting
-from polyrubber.fem.slices import Post, Route, into_slices, slice_of, starts_of, taken
+from polyrubber.fem.slices import Post, Route, into_slices, slice_of, starts_of
 
+_BATCH = 20_000  # cells
 _FAULTY = "it has a fault"
 
 
@@ -54,11 +55,15 @@ class SlicedPart:
             if centres.size:
                 self.cells[:, centres.ravel()] = self.node_count + found.of_cell
                 self.node_count += found.count
+            if found is not entities[-2]:
+                del found.of_cell
         self.first_node = slice_of(self.node_count, comm.rank, comm.size).start
-        numbers, rows = np.unique(self.cells.ravel(), return_inverse=True)
-        self.route, self.rows = Route(comm, self.node_count, numbers), rows.reshape(given.shape)
-        """To the nodes of this rank's cells, and the cells by their places among those."""
+        numbers = np.unique(self.cells)
+        self.route = Route(comm, self.node_count, numbers)
+        self.rows = np.searchsorted(numbers, self.cells).astype(np.int32)
+        """This rank's cells, by the places of their nodes on the `route`."""
         self.points = self._points(raw.points, limit, given, len(numbers))
+        del given
         self.exterior_facets = entities[-2].home[entities[-2].uses == 1]
         self.bodies = first_cells(comm, self.cell_count, self._checked_neighbours(entities[-2]))
         """For each cell, the first of its body."""
@@ -70,8 +75,12 @@ class SlicedPart:
     def _points(self, points: np.ndarray, limit: int, given: np.ndarray, count: int) -> np.ndarray:
         """Where cells differ about a node, if only in round-off, the last has its way, as on one rank."""
         x = np.empty((count, points.shape[1]))
-        at_nodes = taken(self.comm, limit, np.asarray(points, dtype=float), given.clip(0))
-        x[self.rows] = node_positions(self.shape, at_nodes, given)
+        used = np.unique(given[given != ABSENT])
+        points = Route(self.comm, limit, used).from_slice(np.asarray(points, dtype=float))
+        for start in range(0, len(given), _BATCH):
+            some = given[start : start + _BATCH]
+            at_nodes = points[np.searchsorted(used, some)]
+            x[self.rows[start : start + _BATCH]] = node_positions(self.shape, at_nodes, some)
         x = self.route.to_slice(x)
         in_plane(np.vstack(self.comm.allgather([x.min(axis=0), x.max(axis=0)])), self.shape.dimension)
         return np.ascontiguousarray(x[:, : self.shape.dimension])
