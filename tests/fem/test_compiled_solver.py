@@ -176,21 +176,30 @@ def test_multigrid_does_not_stall_where_hard_contact_slides(tmp_path, hardness):
 @pytest.mark.parametrize(
     ("linear", "tolerance"), [("iterative", 1e-9), ("iterative", 1e-5), ("direct", 1e-5)]
 )
-def test_the_tolerance_holds_for_the_force_on_confined_rubber(linear, tolerance):
+@pytest.mark.parametrize("shift", [0.0, 30.0])
+def test_the_tolerance_holds_for_the_force_on_confined_rubber(linear, tolerance, shift):
     solid = Solid(mesh.create_unit_cube(COMM, 3, 3, 3), gaussian(shear_modulus=1.0, bulk_modulus=1e6))
     space, squeeze = solid.u.function_space, fem.Constant(solid.mesh, 0.0)
     bcs = []
     for axis, side in np.ndindex(3, 2):
         facets = mesh.locate_entities_boundary(solid.mesh, 2, lambda x, a=axis, s=side: np.isclose(x[a], s))
         dofs = fem.locate_dofs_topological(space.sub(axis), 2, facets)
-        bcs.append(fem.dirichletbc(squeeze if (axis, side) == (2, 1) else 0.0, dofs, space.sub(axis)))
+        value = squeeze if (axis, side) == (2, 1) else shift * (axis == 0)
+        bcs.append(fem.dirichletbc(value, dofs, space.sub(axis)))
     solver = Solver(solid, bcs, linear=linear, tolerance=tolerance, checks=False)
+    solid.u.x.array[::3] = shift
     for stretch in (0.999, 0.9998):
         squeeze.value = stretch - 1
         solver.solve()
         exact = 1e6 * (stretch - 1) + 2 / 3 * stretch ** (-5 / 3) * (stretch**2 - 1)
         force = solver.reactions.x.array[bcs[-1].dof_indices()[0]].sum()
         assert force == pytest.approx(exact, rel=10 * tolerance)
+
+
+@pytest.mark.parametrize("options", [{"ksp_diagonal_scale": True}, {"ksp_type": "bicg"}])
+def test_an_option_that_fails_only_in_a_solve_is_named(tmp_path, options):
+    with pytest.raises(InputError, match=f"cannot work with the options.*{min(options)}"):
+        block(tmp_path, solver={"linear": "iterative", "petsc": options})
 
 
 def test_petscs_blocked_matrices_are_refused():

@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem
 from petsc4py import PETSc
 
-from polyrubber.errors import InputError, choice
+from polyrubber.errors import InputError, choice, ran_out_of_memory
 from polyrubber.hosts.dolfinx.compiling import compile_form
 from polyrubber.hosts.dolfinx.solver.factors import LDLT, LU, Factors
 from polyrubber.hosts.dolfinx.solver.multigrid import FieldSplit
@@ -124,7 +124,12 @@ class LinearSolver:
         own = "ksp_rtol" not in self._options.given
         wishing = bool(own and self._field_split and self.wish < self.rtol)
         self._ksp.setTolerances(rtol=self.wish if wishing else self.rtol if own else None, max_it=limit)
-        self._ksp.solve(b, x)
+        try:
+            self._ksp.solve(b, x)
+        except PETSc.Error as error:
+            if error.__cause__ or ran_out_of_memory(error):  # a callback's own error comes wrapped
+                raise
+            raise self._options.rejected(error) from None
         reasons = PETSc.KSP.ConvergedReason
         stalled = self._ksp.getConvergedReason() == reasons.DIVERGED_MAX_IT
         if wishing and stalled and not self._on_trial and self._ksp.getResidualNorm() <= self.rtol * b.norm():

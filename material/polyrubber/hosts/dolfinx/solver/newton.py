@@ -199,7 +199,12 @@ class Newton:
     def _volume_is_off(self) -> bool:
         """Confined rubber has forces far above μ times its strain. They would hide an error that K then magnifies."""
         system = self._system
-        strain = system.largest(system.solid.u.x.array) / system.diameter
+        F = system.solid.points.F[:, 0]
+        # A rigid motion swells the first measure, and a singular corner the second.
+        strain = min(
+            system.largest(system.solid.u.x.array) / system.diameter,
+            system.largest(F.swapaxes(1, 2) @ F - np.eye(3)),
+        )
         allowed = max(10 * self._tolerance * strain, 1e-14)
         return self._polishes < _MAX_POLISHES and system.volume_error() > allowed
 
