@@ -15,11 +15,13 @@ from mpi4py import MPI
 
 from polyrubber.errors import InputError
 from polyrubber.fem.mesh import building, raw
+from polyrubber.fem.mesh.formats import xdmf_slices
 from polyrubber.fem.mesh.kinds import KINDS, size_of
 from polyrubber.fem.mesh.reading import read_part
 
 SHAPES = {"triangle": "triangle", "quad": "quadrilateral", "tetra": "tetrahedron", "hexahedron": "hexahedron"}
 SOLID_KINDS = [kind for kind, family in KINDS.items() if family.name in SHAPES]
+INSIDE = [[x, 0.51, 0.52] for x in (0.12, 0.13, 0.14, 0.15, 0.43)]  # round the inner side of the skin
 SECOND = GAUSSIAN.replace("[material]", "[regions.2]")
 
 
@@ -140,6 +142,11 @@ def moved(by):
     return change
 
 
+def bulging(points, cells):
+    points[cells[-1, -1], 0] += 0.07
+    return points, cells
+
+
 def inline(folder):
     points, cells, _ = shuffled("quad", 0)
     write(folder, points, [("quad", cells)], data_format="XML")
@@ -190,6 +197,10 @@ SLICED = {
         with_box(plain(hold("core", x=0.1)), "core = { x = [0.3, 0.7], y = [0.3, 0.7], z = [0.3, 0.7] }"),
         "",
     ),
+    "probes": (
+        plain(*(table("probe", name=f"p{n}", point=point) for n, point in enumerate(INSIDE)), count=8),
+        "",
+    ),
     "a cell for each rank": (plain(kind="tetra", count=1), ""),
     "touching bodies": (plain(change=stacked(0.0), count=3), ""),
     "a winding strip": (plain(change=winding, kind="quad", count=21), ""),
@@ -223,6 +234,7 @@ WHOLE = {
         "does not lie on",
     ),
     "folded": (plain(change=moved(0.3)), "cells are inverted"),
+    "twisted": (plain(kind="quad9", change=bulging), "1 cells are inverted"),
     "not finite": (plain(change=moved(np.nan)), "no finite coordinates"),
     "a missing node": (plain(change=lambda x, cells: (x[:-1], cells)), "node that is missing"),
     "crowded": (
@@ -277,6 +289,15 @@ def test_a_run_goes_on_from_one_rank_to_three_and_back(tmp_path):
     found, wanted = (meshio.read(tmp_path / name / "fields" / "step_0002.vtu") for name in ("out", "whole"))
     assert np.array_equal(found.points, wanted.points)
     assert found.point_data["cauchy_stress"] == pytest.approx(wanted.point_data["cauchy_stress"], abs=1e-7)
+
+
+def test_a_data_file_that_is_not_the_one_that_the_first_rank_saw_is_not_read(tmp_path, monkeypatch):
+    plain()(tmp_path)
+    contents = xdmf_slices._contents(tmp_path / "mesh.xdmf")
+    plain(change=moved(0.01))(tmp_path)
+    monkeypatch.setattr(xdmf_slices, "_contents", lambda _: contents)
+    with pytest.raises(InputError, match="not every rank sees"):
+        xdmf_slices.read(MPI.COMM_SELF, tmp_path / "mesh.xdmf", None)
 
 
 def test_a_cell_that_is_listed_again_with_its_tag_counts_once_towards_the_limit(tmp_path, monkeypatch):
