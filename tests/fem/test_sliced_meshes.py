@@ -10,18 +10,26 @@ import pytest
 from fem_support import GAUSSIAN, arguments, history, hold, meshio, run_on, solve, table, write_case
 
 # isort: split
+import h5py
 from dolfinx import io, mesh
 from mpi4py import MPI
 
 from polyrubber.errors import InputError
+from polyrubber.fem.case.matching import match_to_mesh
+from polyrubber.fem.case.reading import read_case
 from polyrubber.fem.mesh import building, raw
 from polyrubber.fem.mesh.formats import xdmf_slices
 from polyrubber.fem.mesh.kinds import KINDS, size_of
 from polyrubber.fem.mesh.reading import read_part
+from polyrubber.fem.sources import SlicedMesh
 
 SHAPES = {"triangle": "triangle", "quad": "quadrilateral", "tetra": "tetrahedron", "hexahedron": "hexahedron"}
 SOLID_KINDS = [kind for kind, family in KINDS.items() if family.name in SHAPES]
-INSIDE = [[x, 0.51, 0.52] for x in (0.12, 0.13, 0.14, 0.15, 0.43)]  # round the inner side of the skin
+INSIDE = [
+    [0.145, 0.51, 0.505],
+    [0.135, 0.505, 0.51],
+    [0.43, 0.31, 0.56],
+]  # the first two are nearest to a node of the skin
 SECOND = GAUSSIAN.replace("[material]", "[regions.2]")
 
 
@@ -164,6 +172,22 @@ def with_facets(change):
     return make
 
 
+def rewritten(*changes, flat=False):
+    def make(folder):
+        case = plain(SECOND.replace("2", '"tags 2"'))(folder)
+        text = (folder / "mesh.xdmf").read_text()
+        for old, new in changes:
+            assert old in text
+            text = text.replace(old, new)
+        (folder / "mesh.xdmf").write_text(text)
+        with h5py.File(folder / "mesh.h5", "r+") as file:
+            for name in list(file) * flat:
+                file[name] = file.pop(name)[()].ravel()
+        return case
+
+    return make
+
+
 def damaged(folder):
     case = plain()(folder)
     (folder / "mesh.h5").write_bytes((folder / "mesh.h5").read_bytes()[:3000])
@@ -185,6 +209,12 @@ def without_a_default(folder):
     return case
 
 
+ODD = {
+    "flat arrays": (rewritten(flat=True), ""),
+    "at 12:30": (rewritten(), ""),
+    "version 2": (rewritten(('Version="3.0"', 'Version="2.0"')), ""),
+    "no dimensions": (rewritten(("Dimensions=", "Size="), ("DataType=", 'NumberType="Int" DataType=')), ""),
+}
 # How each is made, and words of the note or the error that it must give.
 SLICED = {
     **{kind: (lambda folder, k=kind: by_meshio(folder, k, len(k)), "") for kind in SOLID_KINDS},
@@ -201,6 +231,7 @@ SLICED = {
         plain(*(table("probe", name=f"p{n}", point=point) for n, point in enumerate(INSIDE)), count=8),
         "",
     ),
+    **ODD,
     "a cell for each rank": (plain(kind="tetra", count=1), ""),
     "touching bodies": (plain(change=stacked(0.0), count=3), ""),
     "a winding strip": (plain(change=winding, kind="quad", count=21), ""),
@@ -250,7 +281,9 @@ WHOLE = {
         plain(kind="quad", change=lambda x, cells: (np.column_stack([x, x[:, 0]]), cells)),
         "constant z",
     ),
-    "damaged": (damaged, "could not be read"),
+    "no such array": (rewritten(("/data1", "/data9")), "has no array /data9"),
+    "short rows": (rewritten(('"Tetrahedron"', '"Hexahedron"')), "not a table of 8 nodes"),
+    "damaged": (damaged, "cut short"),
 }
 
 
@@ -289,6 +322,24 @@ def test_a_run_goes_on_from_one_rank_to_three_and_back(tmp_path):
     found, wanted = (meshio.read(tmp_path / name / "fields" / "step_0002.vtu") for name in ("out", "whole"))
     assert np.array_equal(found.points, wanted.points)
     assert found.point_data["cauchy_stress"] == pytest.approx(wanted.point_data["cauchy_stress"], abs=1e-7)
+
+
+@pytest.mark.parametrize("name", ODD)
+def test_an_unusual_file_is_read_as_the_usual_one(tmp_path, name):
+    (tmp_path / name).mkdir()
+    plain()(tmp_path)
+    ODD[name][0](tmp_path / name)
+    found, wanted = (read_part(folder / "mesh.xdmf") for folder in (tmp_path / name, tmp_path))
+    assert np.array_equal(found.points[found.cells], wanted.points[wanted.cells])
+    assert np.array_equal(found.regions["tags 2"], wanted.regions["tags 2"])
+
+
+@pytest.mark.parametrize("point", INSIDE)
+def test_the_excerpt_has_the_cell_of_a_probe(tmp_path, point):
+    case = read_case(plain(table("probe", name="inner", point=point), count=8)(tmp_path))
+    excerpt = SlicedMesh(MPI.COMM_SELF, case).excerpt
+    found, wanted = (match_to_mesh(case, part).probe_points["inner"] for part in (excerpt.part, None))
+    assert excerpt.cells[found.cell] == wanted.cell
 
 
 def test_a_data_file_that_is_not_the_one_that_the_first_rank_saw_is_not_read(tmp_path, monkeypatch):

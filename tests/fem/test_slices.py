@@ -61,7 +61,7 @@ def write(name, limited=None):
     try:
         write_together(comm, Path(name), Path(".partial"), iter(pieces))
     except OSError as error:
-        print(name, error.strerror, flush=True)
+        print(name, error, flush=True)
     resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 
 os.chdir(folder / "first")
@@ -123,7 +123,11 @@ def test_ranks_write_one_file_whether_or_not_they_share_a_disk_and_all_stop_if_i
     (tmp_path / "other" / ".partial").write_text("left on another machine")
     run = run_on(3, "-c", WRITING, tmp_path)
     assert run.returncode == 0, run.stderr
-    assert (run.stdout.count("shared"), run.stdout.count("apart"), run.stdout.count("File too large")) == (
+    assert (
+        run.stdout.count("shared"),
+        run.stdout.count("apart"),
+        run.stdout.count("[Errno 27] File too large"),
+    ) == (
         3,
         3,
         6,

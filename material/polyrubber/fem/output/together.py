@@ -1,6 +1,7 @@
 """One file that all ranks write at once, each at its own places."""
 
 import errno
+import os
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
@@ -68,12 +69,18 @@ def _write_beside_others(path: Path, pieces: Iterator[Piece]) -> None:
             for place, data in pieces:
                 handle.Write_at(place, data, status)
                 if status.Get_count(MPI.BYTE) != len(data):
-                    raise OSError(errno.ENOSPC, "The disk took only a part of the file", str(path))
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         finally:
             handle.Close()
     except MPI.Exception as error:
-        reason = str(error).strip().splitlines()[-1].rpartition(": ")[2].removeprefix("Other I/O error ")
-        raise OSError(errno.EIO, reason, str(path)) from None
+        raise _as_of_the_system(error) from None
+
+
+def _as_of_the_system(error: MPI.Exception) -> OSError:
+    """MPI has no number for the cause, but its text has the system's words."""
+    named = [code for code in errno.errorcode if os.strerror(code) in str(error)]
+    code = max(named, key=lambda code: len(os.strerror(code)), default=None)
+    return OSError(code, os.strerror(code)) if code else OSError(errno.EIO, str(error))
 
 
 def _write_through_root(comm: MPI.Comm, file: BinaryIO, pieces: Iterator[Piece]) -> None:

@@ -36,12 +36,16 @@ def open_hdf5(path: Path) -> Any:
 
 
 def contents(dataset: Any) -> Any:
+    refuse_too_large(dataset)
+    return dataset[()]
+
+
+def refuse_too_large(dataset: Any) -> None:
     """A compressed file can be far smaller than what it holds."""
     if dataset.nbytes > MAX_MESH_BYTES:
         raise InputError(
             f"its array {dataset.name} is larger than the limit of {MAX_MESH_BYTES // 2**30} GB."
         )
-    return dataset[()]
 
 
 def parse_xml(path: Path) -> ET.Element:

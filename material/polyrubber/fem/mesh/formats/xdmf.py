@@ -12,11 +12,14 @@ from scipy.spatial import KDTree
 
 from polyrubber.errors import InputError, coordinates
 from polyrubber.fem.mesh.formats import text_arrays
-from polyrubber.fem.mesh.formats.libraries import parse_xml, refuse_stray_words, require_h5py
+from polyrubber.fem.mesh.formats.libraries import parse_xml, refuse_stray_words
 from polyrubber.fem.mesh.formats.streams import run_length
 from polyrubber.fem.mesh.formats.tags import Grid, add_tagged_groups, by_kind
+from polyrubber.fem.mesh.formats.xdmf_arrays import Stored, find_data_files, stored
 from polyrubber.fem.mesh.kinds import size_of
 from polyrubber.fem.mesh.raw import Elements, RawMesh, joined
+
+Array = np.ndarray | Stored
 
 # DOLFINx and meshio spell some types differently.
 _TOPOLOGIES = {"polyline": "Polyline", "polyvertex": "Polyvertex"}
@@ -90,14 +93,7 @@ def _grids(path: Path) -> tuple[np.ndarray | None, list[Grid]]:
 def parsed(path: Path) -> tuple[ET.Element | None, list[ET.Element], str]:
     """The geometry, the grids and the version. Data files have their full paths."""
     root = parse_xml(path)
-    for item in root.iter("DataItem"):
-        if item.get("Format") in ("HDF", "Binary"):
-            if item.get("Format") == "HDF":
-                require_h5py()
-            name, colon, inside = (item.text or "").strip().partition(":")
-            if not (path.parent / name).is_file():
-                raise InputError(f"its data file {name} is missing. Keep the two together.")
-            item.text = f"{(path.parent / name).resolve()}{colon}{inside}"
+    find_data_files(root, path.parent)
     grids = [grid for grid in root.iter("Grid") if grid.find("Topology/DataItem") is not None]
     geometries = [
         each for each in root.iter("Geometry") if any("Reference" not in item.attrib for item in each)
@@ -111,30 +107,57 @@ def parsed(path: Path) -> tuple[ET.Element | None, list[ET.Element], str]:
 
 def _read_grids(path: Path) -> tuple[np.ndarray | None, list[Grid]]:
     geometry, grids, version = parsed(path)
-    points = None if geometry is None else _through_meshio([geometry], version).points
-    if points is not None and (points.ndim != 2 or points.shape[1] not in (2, 3)):
-        raise InputError("its geometry is not a table of points. Save it with the type XY or XYZ.")
+    points = None if geometry is None else _loaded(points_of(geometry, version))
     return points, [_grid(grid, version) for grid in grids]
 
 
+def points_of(geometry: ET.Element, version: str) -> Array:
+    kind = geometry.get("GeometryType") or geometry.get("Type", "XYZ")
+    if kind in ("XY", "XYZ") and len(geometry) == 1:
+        points = _in_rows(_array(geometry, version), len(kind))
+        if points.shape[1:] in ((2,), (3,)):
+            return points
+    raise InputError("its geometry is not a table of points. Save it with the type XY or XYZ.")
+
+
 def _grid(grid: ET.Element, version: str) -> Grid:
-    topology = grid.findall("Topology")[0]
-    if "Mixed" in topology.attrib.values():
-        blocks = _mixed(_array(topology, version).ravel())
+    if is_mixed(grid):
+        blocks = _mixed(_loaded(_array(grid.findall("Topology")[0], version)).ravel())
+        arrays = attributes_of(grid, version)
     else:
-        if kind := topology.get("TopologyType"):
-            topology.set("TopologyType", _TOPOLOGIES.get(kind.lower(), kind))
-        (cells,) = _through_meshio([topology], version).cells
-        blocks = [Elements(cells.type, cells.data.astype(np.int64))]
-    ends, attributes = np.cumsum([len(block.nodes) for block in blocks]), {}
-    for attribute in grid.findall("Attribute[@Center='Cell']"):
-        attributes[attribute.get("Name", "")] = np.split(_array(attribute, version), ends[:-1])
+        kind, cells = cells_of(grid, version)
+        blocks = [Elements(kind, _loaded(cells).astype(np.int64))]
+        arrays = attributes_of(grid, version, cells.shape[0])
+    ends = np.cumsum([len(block.nodes) for block in blocks])
+    attributes = {name: np.split(np.atleast_1d(_loaded(each)), ends[:-1]) for name, each in arrays.items()}
     return Grid(blocks, attributes, tag_names(grid, version))
 
 
-def kind_of(topology: ET.Element) -> str:
-    kind = topology.get("TopologyType") or topology.attrib["Type"]
-    return xdmf_to_meshio_type[_TOPOLOGIES.get(kind.lower(), kind)]
+def is_mixed(grid: ET.Element) -> bool:
+    return "Mixed" in grid.findall("Topology")[0].attrib.values()
+
+
+def cells_of(grid: ET.Element, version: str) -> tuple[str, Array]:
+    """The kind and the nodes, of a topology that is not Mixed."""
+    topology = grid.findall("Topology")[0]
+    name = topology.get("TopologyType") or topology.attrib["Type"]
+    kind = xdmf_to_meshio_type[_TOPOLOGIES.get(name.lower(), name)]
+    family = Elements(kind, np.empty(0)).family
+    cells = _in_rows(_array(topology, version), size_of(kind))
+    width = cells.shape[1] if len(cells.shape) == 2 and len(topology) == 1 else 0
+    if width < family.corners or (family.dimension > 1 and width not in family.sizes):
+        raise InputError(
+            f"its topology of type {name} is not a table of {size_of(kind)} nodes to a row. Export it again."
+        )
+    return kind, cells
+
+
+def attributes_of(grid: ET.Element, version: str, count: int | None = None) -> dict[str, Array]:
+    """Of the cells. With their `count`, only those that have one number for each."""
+    arrays = {
+        each.get("Name", ""): _array(each, version) for each in grid.findall("Attribute[@Center='Cell']")
+    }
+    return {name: each for name, each in arrays.items() if count in (None, each.size)}
 
 
 def tag_names(grid: ET.Element, version: str) -> dict[tuple[int, int], str]:
@@ -166,8 +189,19 @@ def _counts_its_nodes(values: np.ndarray) -> bool:
     return len(values) > 2 and values[1] == 1 and (len(values) == 3 or values[3] in _MIXED)
 
 
-def _array(parent: ET.Element, version: str) -> np.ndarray:
-    """The data of any element, which meshio returns unchanged if it takes them for points."""
+def _in_rows(array: Array, width: int) -> Array:
+    flat = len(array.shape) == 1 and not array.size % width
+    return array.reshape(array.size // width, width) if flat else array
+
+
+def _loaded(array: Array) -> np.ndarray:
+    return array.read() if isinstance(array, Stored) else array
+
+
+def _array(parent: ET.Element, version: str) -> Array:
+    """The data of any element. meshio reads those outside HDF5, and leaves them as they are if they seem points."""
+    if found := stored(parent.findall("DataItem")[0]):
+        return found
     geometry = ET.Element("Geometry", GeometryType="XYZ")
     geometry.extend(parent.findall("DataItem")[:1])
     return _through_meshio([geometry], version).points

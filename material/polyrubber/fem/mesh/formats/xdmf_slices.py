@@ -1,7 +1,7 @@
 """Reading an XDMF file on all ranks at once. Each takes a slice of every HDF5 array.
 
-DOLFINx's reader slices them too, but it takes tags only for a mesh in the file's own numbering, and ends the process
-on a file that it does not like. So the slices are read with h5py.
+DOLFINx's reader slices them too, but takes tags only for a mesh that it has made of the file's own cells, and ours
+are raised to second order first. So the slices are read with h5py, as on one rank.
 """
 
 import xml.etree.ElementTree as ET
@@ -15,9 +15,8 @@ from mpi4py import MPI
 
 from polyrubber.errors import ran_out_of_memory
 from polyrubber.fem.mesh.formats import xdmf
-from polyrubber.fem.mesh.formats.libraries import open_hdf5
 from polyrubber.fem.mesh.formats.tags import Grid, add_tagged_groups, are_tags
-from polyrubber.fem.mesh.kinds import size_of
+from polyrubber.fem.mesh.formats.xdmf_arrays import Stored
 from polyrubber.fem.mesh.raw import MAX_MESH_BYTES, Elements, RawMesh
 from polyrubber.fem.mesh.reading import is_xdmf
 from polyrubber.fem.mesh.sliced.refusal import UnsliceableError, give_up_if
@@ -26,33 +25,14 @@ from polyrubber.fem.slices import slice_of
 
 Result = TypeVar("Result")
 
-_UNUSUAL = "it is not laid out as DOLFINx or meshio would write it"
-
-
-@dataclass(frozen=True)
-class _Array:
-    file: Path
-    name: str
-    shape: tuple[int, ...]
-    stamp: tuple[int, int]
-    """Tells the file from another of the same name, on another machine."""
-
-    def read(self, comm: MPI.Comm) -> np.ndarray:
-        def mine() -> np.ndarray:
-            if not self.file.is_file() or _stamp(self.file) != self.stamp:
-                raise UnsliceableError(f"not every rank sees its data file {self.file.name}")
-            with open_hdf5(self.file) as file:
-                values = file[self.name][slice_of(self.shape[0], comm.rank, comm.size)]
-            return values.astype(values.dtype.newbyteorder("="), copy=False)
-
-        return on_every_rank(comm, lambda: _or_give_up(mine))
+_UNREADABLE = "it cannot be read"
 
 
 @dataclass(frozen=True)
 class _Grid:
     kind: str
-    topology: _Array
-    attributes: dict[str, _Array]
+    topology: Stored
+    attributes: dict[str, Stored]
     names: dict[tuple[int, int], str]
 
 
@@ -60,20 +40,20 @@ def read(comm: MPI.Comm, path: Path, facets: Path | None) -> RawMesh:
     """Slices of the points and of the blocks. Every rank has every group, with its own elements and a few more."""
     geometry, grids = on_root(comm, lambda: _or_give_up(lambda: _contents(path)))
     if not geometry:
-        raise UnsliceableError(_UNUSUAL)
-    blocks = [Elements(grid.kind, grid.topology.read(comm).astype(np.int64)) for grid in grids]
+        raise UnsliceableError(_UNREADABLE)
+    blocks = [Elements(grid.kind, _slice(comm, grid.topology).astype(np.int64)) for grid in grids]
     top = max(block.family.dimension for block in blocks)
     body = next(block for block in blocks if block.family.dimension == top)
-    give_up_if(comm, top < 2 or not len(body.nodes), "it has too few cells")
+    give_up_if(comm, top < 2 or not len(body.nodes), "it has fewer cells than there are ranks")
     # The shapes of the body are told from the blocks that are not empty, so no rank may lack one.
     blocks_here = [each if each is body else _with_rows(comm, each, np.zeros(1, int))[0] for each in blocks]
-    raw = RawMesh(geometry.read(comm), blocks_here)
+    raw = RawMesh(_slice(comm, geometry).astype(float), blocks_here)
     add_tagged_groups(raw, [_tagged(comm, *each) for each in zip(grids, blocks, strict=True)])
     if facets:
         geometry, grids = on_root(comm, lambda: _or_give_up(lambda: _contents(facets)))
-        differs = geometry and not np.array_equal(geometry.read(comm), raw.points)
+        differs = geometry and not np.array_equal(_slice(comm, geometry), raw.points)
         give_up_if(comm, differs, f"the nodes of {facets.name} are not the same, or not in the same order")
-        blocks = [Elements(grid.kind, grid.topology.read(comm).astype(np.int64)) for grid in grids]
+        blocks = [Elements(grid.kind, _slice(comm, grid.topology).astype(np.int64)) for grid in grids]
         xdmf.replace_tags(raw, [_tagged(comm, *each) for each in zip(grids, blocks, strict=True)])
     return raw
 
@@ -82,7 +62,7 @@ def _tagged(comm: MPI.Comm, grid: _Grid, block: Elements) -> Grid:
     """Every rank gets an element of each tag, so that all of them find the same groups."""
     attributes, examples = {}, [np.empty(0, dtype=int)]
     for name, array in grid.attributes.items():
-        values = array.read(comm).ravel()
+        values = _slice(comm, array).ravel()
         if comm.allreduce(are_tags(name, values, len(values)), op=MPI.LAND):
             tags, firsts = np.unique(values, return_index=True)
             every = np.concatenate(comm.allgather(tags))
@@ -103,51 +83,43 @@ def _with_rows(comm: MPI.Comm, block: Elements, rows: np.ndarray, *arrays: np.nd
     return [Elements(block.kind, nodes), *values]
 
 
-def _contents(path: Path) -> tuple[_Array | None, list[_Grid]]:
+def _slice(comm: MPI.Comm, array: Stored) -> np.ndarray:
+    def mine() -> np.ndarray:
+        if not array.is_here():
+            raise UnsliceableError(f"not every rank sees its data file {array.file.name}")
+        values = array.read(slice_of(array.shape[0], comm.rank, comm.size))
+        if values.dtype.kind not in "biuf":
+            raise UnsliceableError(_UNREADABLE)
+        return values
+
+    return on_every_rank(comm, lambda: _or_give_up(mine))
+
+
+def _contents(path: Path) -> tuple[Stored | None, list[_Grid]]:
     if not is_xdmf(path) or path.stat().st_size > MAX_MESH_BYTES:
-        raise UnsliceableError(_UNUSUAL)
+        raise UnsliceableError(_UNREADABLE)
     geometry, grids, version = xdmf.parsed(path)
-    points = None if geometry is None else _array(geometry)
-    if version.partition(".")[0] != "3":
-        raise UnsliceableError(f"it is of version {version}, not 3")
-    if geometry is not None and points:
-        kind = geometry.get("GeometryType", geometry.get("Type"))
-        if kind not in ("XY", "XYZ") or points.shape[1:] not in ((2,), (3,)):
-            raise UnsliceableError(_UNUSUAL)
+    points = None if geometry is None else _in_hdf5(xdmf.points_of(geometry, version))
     return points, [_grid(grid, version) for grid in grids]
 
 
 def _grid(grid: ET.Element, version: str) -> _Grid:
-    topology = grid.findall("Topology")[0]
-    if "Mixed" in topology.attrib.values():
+    if xdmf.is_mixed(grid):
         raise UnsliceableError("its topology is Mixed")
-    kind, cells = xdmf.kind_of(topology), _array(topology)
-    arrays = {each.get("Name", ""): _array(each) for each in grid.findall("Attribute[@Center='Cell']")}
-    arrays = {name: each for name, each in arrays.items() if np.prod(each.shape) == cells.shape[0]}
-    if cells.shape[1:] != (size_of(kind),) or any(
-        each.shape[0] != cells.shape[0] for each in arrays.values()
-    ):
-        raise UnsliceableError(_UNUSUAL)
-    if not cells.shape[0]:
+    kind, cells = xdmf.cells_of(grid, version)
+    count = cells.shape[0]
+    arrays = {name: _in_hdf5(each) for name, each in xdmf.attributes_of(grid, version, count).items()}
+    if not count:
         raise UnsliceableError("one of its grids is empty")
-    return _Grid(kind, cells, arrays, xdmf.tag_names(grid, version))
+    if any(each.shape[:1] != (count,) for each in arrays.values()):
+        raise UnsliceableError("one of its attributes does not have a row for each cell")
+    return _Grid(kind, _in_hdf5(cells), arrays, xdmf.tag_names(grid, version))
 
 
-def _array(parent: ET.Element) -> _Array:
-    (item,) = parent
-    if item.get("Format") != "HDF" or "Reference" in item.attrib:
+def _in_hdf5(array: xdmf.Array) -> Stored:
+    if not isinstance(array, Stored):
         raise UnsliceableError("its arrays are not in an HDF5 file")
-    name, inside = (item.text or "").split(":")
-    with open_hdf5(Path(name)) as file:
-        dataset = file[inside]
-        if dataset.dtype.kind not in "iuf" or not dataset.shape or dataset.nbytes > MAX_MESH_BYTES:
-            raise UnsliceableError(_UNUSUAL)
-        return _Array(Path(name), inside, dataset.shape, _stamp(Path(name)))
-
-
-def _stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns
+    return array
 
 
 def _or_give_up(work: Callable[[], Result]) -> Result:
@@ -158,4 +130,4 @@ def _or_give_up(work: Callable[[], Result]) -> Result:
     except Exception as error:  # the reader of whole files will say what is wrong
         if ran_out_of_memory(error):
             raise
-        raise UnsliceableError(_UNUSUAL) from None
+        raise UnsliceableError(_UNREADABLE) from None

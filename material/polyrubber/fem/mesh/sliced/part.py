@@ -76,7 +76,7 @@ class SlicedPart:
         """Where cells differ about a node, if only in round-off, the last has its way, as on one rank."""
         x = np.empty((count, points.shape[1]))
         used = np.unique(given[given != ABSENT])
-        points = Route(self.comm, limit, used).from_slice(np.asarray(points, dtype=float))
+        points = Route(self.comm, limit, used).from_slice(points)
         for start in range(0, len(given), _BATCH):
             some = given[start : start + _BATCH]
             at_nodes = points[np.searchsorted(used, some)]
