@@ -29,7 +29,7 @@ INSIDE = [
     [0.145, 0.51, 0.505],
     [0.135, 0.505, 0.51],
     [0.43, 0.31, 0.56],
-]  # the first two are nearest to a node of the skin
+]
 SECOND = GAUSSIAN.replace("[material]", "[regions.2]")
 
 
@@ -212,6 +212,7 @@ def without_a_default(folder):
 ODD = {
     "flat arrays": (rewritten(flat=True), ""),
     "at 12:30": (rewritten(), ""),
+    "a remark": (rewritten(("</Topology>", '<Information Name="a"/></Topology>')), ""),
     "version 2": (rewritten(('Version="3.0"', 'Version="2.0"')), ""),
     "no dimensions": (rewritten(("Dimensions=", "Size="), ("DataType=", 'NumberType="Int" DataType=')), ""),
 }

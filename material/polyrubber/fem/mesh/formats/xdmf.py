@@ -113,7 +113,7 @@ def _read_grids(path: Path) -> tuple[np.ndarray | None, list[Grid]]:
 
 def points_of(geometry: ET.Element, version: str) -> Array:
     kind = geometry.get("GeometryType") or geometry.get("Type", "XYZ")
-    if kind in ("XY", "XYZ") and len(geometry) == 1:
+    if kind in ("XY", "XYZ") and len(geometry.findall("DataItem")) == 1:
         points = _in_rows(_array(geometry, version), len(kind))
         if points.shape[1:] in ((2,), (3,)):
             return points
@@ -144,7 +144,7 @@ def cells_of(grid: ET.Element, version: str) -> tuple[str, Array]:
     kind = xdmf_to_meshio_type[_TOPOLOGIES.get(name.lower(), name)]
     family = Elements(kind, np.empty(0)).family
     cells = _in_rows(_array(topology, version), size_of(kind))
-    width = cells.shape[1] if len(cells.shape) == 2 and len(topology) == 1 else 0
+    width = cells.shape[1] if len(cells.shape) == 2 and len(topology.findall("DataItem")) == 1 else 0
     if width < family.corners or (family.dimension > 1 and width not in family.sizes):
         raise InputError(
             f"its topology of type {name} is not a table of {size_of(kind)} nodes to a row. Export it again."
