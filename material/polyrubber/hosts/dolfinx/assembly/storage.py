@@ -19,6 +19,9 @@ def _library() -> Any:
             for use in ("", "Read"):
                 getattr(library, f"MatSeqAIJ{name}Array{use}").argtypes = [ctypes.c_void_p] * 2
         library.MatMPIAIJGetSeqAIJ.argtypes = [ctypes.c_void_p] * 4
+        for name in ("Get", "Restore"):
+            flags = [np.ctypeslib.as_ctypes_type(PETSc.IntType), ctypes.c_int, ctypes.c_int]
+            getattr(library, f"Mat{name}RowIJ").argtypes = [ctypes.c_void_p, *flags, *[ctypes.c_void_p] * 4]
     except (OSError, AttributeError):
         return None
     return library if PETSc.ScalarType is np.float64 else None
@@ -47,10 +50,27 @@ def values_of(block: PETSc.Mat, *, writing: bool = False) -> Iterator[np.ndarray
 @contextmanager
 def outside_values(matrix: PETSc.Mat, count: int, *, writing: bool = False) -> Iterator[np.ndarray]:
     """The `count` that lie in other ranks' columns, row by row, of a parallel matrix whose own block is reachable."""
+    with _array(_outside_block(matrix), count, writing) as values:
+        yield values
+
+
+def outside_counts(matrix: PETSc.Mat) -> np.ndarray:
+    """For each row of an assembled parallel matrix, its entries in other ranks' columns."""
+    if not is_reachable(own_block(matrix)):  # this copies all of the matrix
+        return np.diff(matrix.getRowIJ()[0] - own_block(matrix).getRowIJ()[0])
+    integer = np.ctypeslib.as_ctypes_type(PETSc.IntType)
+    count, starts, columns, done = integer(), ctypes.POINTER(integer)(), ctypes.c_void_p(), ctypes.c_int()
+    arguments = (_outside_block(matrix), 0, 0, 0, *map(ctypes.byref, (count, starts, columns, done)))
+    _call("MatGetRowIJ", *arguments)
+    counts = np.diff(np.ctypeslib.as_array(starts, (matrix.getLocalSize()[0] + 1,)))
+    _call("MatRestoreRowIJ", *arguments)
+    return counts
+
+
+def _outside_block(matrix: PETSc.Mat) -> ctypes.c_void_p:
     block = ctypes.c_void_p()
     _call("MatMPIAIJGetSeqAIJ", matrix.handle, None, ctypes.byref(block), None)
-    with _array(block, count, writing) as values:
-        yield values
+    return block
 
 
 @contextmanager

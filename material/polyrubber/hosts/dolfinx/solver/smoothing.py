@@ -8,7 +8,13 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from polyrubber.hosts.dolfinx.assembly.storage import is_reachable, outside_values, own_block, values_of
+from polyrubber.hosts.dolfinx.assembly.storage import (
+    is_reachable,
+    outside_counts,
+    outside_values,
+    own_block,
+    values_of,
+)
 from polyrubber.kernel.runtime.jit import compiled, inner
 
 # Sweeps converge, and so are a definite preconditioner, if each node outweighs its ties to other ranks.
@@ -29,8 +35,7 @@ class Smoother:
         self._diagonal = np.empty((count, 3, 3))
         self._border = np.empty(0, PETSc.IntType)
         if matrix.comm.size > 1:
-            lengths = np.diff(matrix.getRowIJ()[0])
-            self._border = np.flatnonzero(lengths > np.diff(self._rows)).astype(PETSc.IntType)
+            self._border = np.flatnonzero(outside_counts(matrix)).astype(PETSc.IntType)
         self._across: PETSc.Mat | None = None
         self._product = matrix.createVecLeft()
 
