@@ -5,13 +5,14 @@ names. It keeps the mesh's order, so what is stored by the nodes of a surface is
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
 
 from polyrubber.fem.case.conditions import BodyForce, Condition, FluidPressure, named_boundaries
 from polyrubber.fem.case.matching import MatchedCase
-from polyrubber.fem.mesh.part import Boundary, Part
+from polyrubber.fem.mesh.part import Boundary, Part, facets_among
 from polyrubber.fem.mesh.sliced.excerpt import Excerpt
 from polyrubber.fem.parallel import on_root
 from polyrubber.fem.slices import Post, Route, slice_of, starts_of, taken
@@ -138,9 +139,7 @@ def _held_by_all(
     for some in (part.cells[cells], *extremes, *(each.nodes for each in boundaries.values())):
         kept[some] = True
     nodes, numbers = np.flatnonzero(kept), np.cumsum(kept) - 1
-
-    def facets(rows: np.ndarray) -> np.ndarray:
-        return np.column_stack([np.searchsorted(cells, rows[:, 0]), rows[:, 1]])
+    facets = partial(facets_among, cells)
 
     def boundary(whole: Boundary) -> Boundary:
         return replace(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from polyrubber.errors import InputError, coordinates
-from polyrubber.fem.mesh.facets import Box, Facets
+from polyrubber.fem.mesh.facets import Box, Facets, in_box
 from polyrubber.fem.mesh.part import Boundary, Part
 
 CLOSE = 1e-6  # times the size of the part
@@ -15,14 +15,14 @@ def boundary_inside(part: Part, box: Box, axisymmetric: bool, place: str) -> Bou
     """The nodes in the box, the facets that they fill, and the inner parts of the facets that it cuts."""
     if part.dimension in box:
         raise InputError(f"{place}: a 2-D mesh has no z. Use x and y.")
-    chosen, slack = np.ones(len(part.points), dtype=bool), CLOSE * part.diameter
+    slack = CLOSE * part.diameter
+    chosen = in_box(part.points, box, slack)
     surface = Facets(part, part.exterior_facets, axisymmetric)
     full_areas = surface.areas()
     reached = full_areas > CLOSE**2 * full_areas.max()
     low, high = surface.x.min(axis=1), surface.x.max(axis=1)
     # A curved facet bulges past its nodes, and one that is flat along an axis need only lie on the limit.
     for axis, (least, most) in box.items():
-        chosen &= (part.points[:, axis] >= least - slack) & (part.points[:, axis] <= most + slack)
         within = (low[:, axis] >= least - slack) & (high[:, axis] <= most + slack)
         reached &= within | (np.minimum(high[:, axis], most) - np.maximum(low[:, axis], least) > slack)
     whole = chosen[surface.nodes].all(axis=1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from polyrubber.errors import InputError
-from polyrubber.fem.mesh.entities import Entities, keys
+from polyrubber.fem.mesh.entities import Entities, keys, paired
 from polyrubber.fem.mesh.formats.tags import by_kind
 from polyrubber.fem.mesh.groups import name_groups
 from polyrubber.fem.mesh.merging import merge_nodes
@@ -62,9 +62,8 @@ def _checked(raw: RawMesh) -> RawMesh:
     if raw.dimension < 2:
         raise InputError("it has no surface or volume cells. In Gmsh, put the body in a physical group too.")
     raw = replace(raw, points=np.asarray(raw.points, dtype=float))
-    if (
-        sum(len(block.nodes) for block in raw.body) > MAX_CELLS
-    ):  # a file may list a cell again with each of its tags
+    # A file may list a cell again with each of its tags.
+    if sum(len(block.nodes) for block in raw.body) > MAX_CELLS:
         refuse_too_many_cells(
             sum(len(np.unique(keys(each.corners, len(raw.points)))) for each in by_kind(raw.body))
         )
@@ -133,7 +132,5 @@ def in_plane(points: np.ndarray, dimension: int) -> np.ndarray:
 
 
 def _exterior_and_interior(facets: Entities) -> tuple[np.ndarray, np.ndarray]:
-    ids = facets.of_cell.ravel()
-    order = np.argsort(ids, kind="stable")
-    pairs = order[facets.uses[ids[order]] == 2].reshape(-1, 2)
+    pairs = paired(facets.of_cell.ravel(), facets.uses)
     return facets.home[facets.uses == 1], np.stack(np.divmod(pairs, facets.of_cell.shape[1]), axis=-1)

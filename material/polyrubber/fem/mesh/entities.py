@@ -45,6 +45,12 @@ def keys(rows: np.ndarray, limit: int) -> np.ndarray:
     return np.ascontiguousarray(ordered, dtype=">i4").view(f"V{4 * width}").ravel()
 
 
+def paired(ids: np.ndarray, uses: np.ndarray) -> np.ndarray:
+    """For each entity that is used twice, its two places in `ids`."""
+    order = np.argsort(ids, kind="stable")
+    return order[uses[ids[order]] == 2].reshape(-1, 2)
+
+
 def distinct(rows: np.ndarray) -> np.ndarray:
     """Which rows have no node twice."""
     return (np.diff(np.sort(rows, axis=1), axis=1) != 0).all(axis=1)

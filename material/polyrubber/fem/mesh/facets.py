@@ -11,6 +11,13 @@ Box = dict[int, tuple[float, float]]
 _PIECES = {2: 64, 3: 8}  # along an edge; a cut is straight within each
 
 
+def in_box(points: np.ndarray, box: Box, slack: float) -> np.ndarray:
+    inside = np.ones(len(points), dtype=bool)
+    for axis, (least, most) in box.items():
+        inside &= (points[:, axis] >= least - slack) & (points[:, axis] <= most + slack)
+    return inside
+
+
 class Facets:
     """Facets of a part as elements of their own. `weights` are those of the whole ring if `axisymmetric`."""
 

@@ -146,6 +146,11 @@ class Part:
         return found
 
 
+def facets_among(cells: np.ndarray, facets: np.ndarray) -> np.ndarray:
+    """Rows of (cell, its facet), for a part that has only these `cells`, which ascend."""
+    return np.column_stack([np.searchsorted(cells, facets[:, 0]), facets[:, 1]])
+
+
 def region_signatures(count: int, regions: Iterable[np.ndarray]) -> np.ndarray:
     """For each of `count` cells, a number that is equal for those in the same regions."""
     signatures, random = np.zeros(count, dtype=np.int64), np.random.default_rng(0)

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from mpi4py import MPI
 
-from polyrubber.fem.mesh.facets import Box
+from polyrubber.fem.mesh.facets import Box, in_box
 from polyrubber.fem.mesh.locating import cells_near
-from polyrubber.fem.mesh.part import Boundary, Part, region_signatures
+from polyrubber.fem.mesh.part import Boundary, Part, facets_among, region_signatures
+from polyrubber.fem.mesh.raw import joined
 from polyrubber.fem.mesh.sliced.part import SlicedGroups, SlicedPart
 from polyrubber.fem.slices import into_slices
 
@@ -64,8 +65,7 @@ def excerpt_of(sliced: SlicedPart, classes: Classes, named: Named) -> Excerpt | 
     cells, nodes = _gathered(comm, sliced.first_cell + rows), _gathered(comm, own_nodes)
 
     def facets(some: np.ndarray) -> np.ndarray:
-        some = _gathered(comm, some)
-        return np.column_stack([np.searchsorted(cells, some[:, 0]), some[:, 1]])
+        return facets_among(cells, _gathered(comm, some))
 
     def groups(some: SlicedGroups) -> tuple[dict[str, np.ndarray], dict[str, Boundary]]:
         regions = {
@@ -100,13 +100,13 @@ def excerpt_of(sliced: SlicedPart, classes: Classes, named: Named) -> Excerpt | 
 
 def _chosen(sliced: SlicedPart, classes: Classes, named: Named) -> np.ndarray:
     chosen = np.isin(sliced.first_cell + np.arange(len(sliced.cells)), classes.first_cells)
-    chosen[into_slices(sliced.comm, sliced.cell_count, sliced.exterior_facets[:, 0]) - sliced.first_cell] = (
-        True
-    )
+    skin = into_slices(sliced.comm, sliced.cell_count, sliced.exterior_facets[:, 0])
+    chosen[skin - sliced.first_cell] = True
     points = [np.array(point) for point in named.points if len(point) == sliced.shape.dimension]
     local = sliced.route.from_slice(sliced.points)
-    for point in points:
-        chosen[cells_near(local[sliced.rows], point)] = True
+    if points:
+        x = local[sliced.rows]
+        chosen[joined(cells_near(x, point) for point in points)] = True
     covered = np.zeros(len(local), dtype=bool)
     covered[sliced.rows[chosen]] = True
     missing = _wanted_nodes(sliced, named, points) & ~sliced.route.to_slice(covered, add=True)
@@ -120,10 +120,7 @@ def _wanted_nodes(sliced: SlicedPart, named: Named, points: Iterable[np.ndarray]
     slack = 2 * named.slack * np.linalg.norm(np.ptp(ends, axis=0))
     for box in named.boxes:
         if max(box, default=0) < x.shape[1]:
-            inside = np.ones(len(x), dtype=bool)
-            for axis, (least, most) in box.items():
-                inside &= (x[:, axis] >= least - slack) & (x[:, axis] <= most + slack)
-            wanted |= inside
+            wanted |= in_box(x, box, slack)
     for point in points:  # for the message about one that is outside
         wanted[np.linalg.norm(x - point, axis=1).argmin()] = True
     for groups in (sliced.groups, sliced.more_groups):

@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from polyrubber.fem.mesh.building import in_plane, is_sound, node_positions, with_absent_nodes
+from polyrubber.fem.mesh.entities import paired
 from polyrubber.fem.mesh.inversion import flat_cells_and_normals, folded
 from polyrubber.fem.mesh.part import Boundary
 from polyrubber.fem.mesh.raw import ABSENT, Elements, Groups, RawMesh, joined, refuse_too_many_cells
@@ -90,9 +91,7 @@ class SlicedPart:
         flat, normals = flat_cells_and_normals(self.shape, self.route.from_slice(self.points), self.rows)
         ids = facets.of_cell.ravel()
         post = Post(self.comm, ids, facets.starts)
-        owned = post.send(ids) - facets.starts[self.comm.rank]
-        order = np.argsort(owned)
-        pairs = order[facets.uses[owned[order]] == 2].reshape(-1, 2)
+        pairs = paired(post.send(ids) - facets.starts[self.comm.rank], facets.uses)
         over = folded(post.send(normals.reshape(len(ids), -1)), pairs)
         give_up_if(self.comm, flat.any() or over.any(), _FAULTY)
         return post.send(self.first_cell + np.arange(len(ids)) // facets.of_cell.shape[1])[pairs]
